@@ -1,0 +1,41 @@
+"""Particle swarm optimisers for SciPy, Optuna and scikit-learn."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import methods, variants
+from .adapters.ask_tell import Batch, Swarm
+from .adapters.scipy.evolution import particle_swarm
+from .adapters.scipy.minimize import minimize
+
+if TYPE_CHECKING:
+    from .adapters.optuna.sampler import PSOSampler
+    from .adapters.sklearn.search import PSOSearchCV
+
+__version__ = "0.1.0"
+__all__ = [
+    "Batch",
+    "PSOSampler",
+    "PSOSearchCV",
+    "Swarm",
+    "methods",
+    "minimize",
+    "particle_swarm",
+    "variants",
+]
+
+# Loaded on first use, so that importing the package loads no host but SciPy.
+_LAZY_CLASSES = {
+    "PSOSampler": ".adapters.optuna.sampler",
+    "PSOSearchCV": ".adapters.sklearn.search",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY_CLASSES:
+        return getattr(import_module(_LAZY_CLASSES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

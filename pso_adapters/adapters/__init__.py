@@ -1,0 +1,1 @@
+"""Private: translation between each host and the engine. No swarm maths lives here."""

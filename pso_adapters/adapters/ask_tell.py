@@ -1,0 +1,173 @@
+"""The engine behind a checked interface, for a loop of one's own."""
+
+import uuid
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..engine import checks, ranking
+from ..variants._table import Method, choose, configure
+from .arguments import Seed, build_engine, generator, read_box
+
+
+class Batch:
+    """Points from `Swarm.ask`, which remember their identity.
+
+    Index a batch like an array (``batch[3]``, ``batch[:5]``, ``batch[mask]``) to tell part
+    of it. Changing `x` has no effect on the swarm.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, D)
+        One point per row.
+    """
+
+    def __init__(self, x: np.ndarray, tickets: Any, swarm_id: str) -> None:
+        self.x = x
+        self._tickets, self._swarm_id = tickets, swarm_id
+
+    def __len__(self) -> int:
+        return len(self._tickets)
+
+    def __getitem__(self, index: Any) -> "Batch":
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        return Batch(self.x[rows], [self._tickets[row] for row in rows], self._swarm_id)
+
+    def __repr__(self) -> str:
+        return f"<Batch of {len(self)} points>"
+
+
+class Swarm:
+    """A minimiser that proposes points and is told their values.
+
+    It never calls the objective and never waits: ask for more while points are out, and
+    tell results in any order, in part, or not at all. It pickles in mid-run. It is not
+    thread-safe.
+
+    Parameters
+    ----------
+    bounds : sequence of (min, max), Bounds or None
+        Open sides need `x0`.
+    method : str or Variant, default "auto"
+    x0 : array_like of shape (D,), optional
+    maxfev : int, optional
+        The budget you plan, which guides ``"auto"`` and schedules. It is not enforced.
+    swarm_size, init, integrality, rng, **settings
+        As in `minimize`.
+
+    Examples
+    --------
+    >>> import pso_adapters as pso
+    >>> swarm = pso.Swarm([(-5, 5)] * 2, rng=0)
+    >>> while swarm.nfev < 2000:
+    ...     batch = swarm.ask()
+    ...     swarm.tell(batch, ((batch.x - 1) ** 2).sum(axis=1))
+    >>> swarm.best_x.round(2)
+    array([1., 1.])
+    """
+
+    def __init__(
+        self,
+        bounds: Any,
+        method: Method = "auto",
+        *,
+        x0: ArrayLike | None = None,
+        maxfev: int | None = None,
+        swarm_size: int | None = None,
+        init: Any = "latinhypercube",
+        integrality: ArrayLike | None = None,
+        rng: Seed = None,
+        **settings: Any,
+    ) -> None:
+        box, points = read_box(bounds, x0, integrality, init)
+        budget = None if maxfev is None else checks.count("maxfev", maxfev)
+        variant = configure(choose(method, budget, box.dimension), settings)
+        self._engine = build_engine(box, points, variant, init, swarm_size, budget, generator(rng))
+        self._id = uuid.uuid4().hex
+
+    @property
+    def nfev(self) -> int:
+        """Number of results told."""
+        return self._engine.state.spent
+
+    @property
+    def best_x(self) -> np.ndarray | None:
+        """The best point told, of shape ``(D,)``; None before any."""
+        state = self._engine.state
+        return state.box.expand(state.best) if state.spent else None
+
+    @property
+    def best_fun(self) -> float:
+        """The value at `best_x`; NaN before any result."""
+        return ranking.value_of(self._engine.state.best_score)
+
+    def ask(self, n: int | None = None) -> Batch:
+        """Propose points.
+
+        Parameters
+        ----------
+        n : int, optional
+            How many. By default the method's next batch, whose size may vary.
+
+        Returns
+        -------
+        Batch
+        """
+        if n is not None:
+            most = checks.MAX_COORDINATES // len(self._engine.state.box.free)
+            n = checks.count("n", n, 1, most)
+        tickets, x = self._engine.ask(n)
+        return Batch(x, tickets, self._id)
+
+    def tell(
+        self, batch: Batch | ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None
+    ) -> None:
+        """Report results. If this raises, nothing has changed.
+
+        Parameters
+        ----------
+        batch : Batch or array_like of shape (n, D)
+            A batch from `ask` or part of one; or plain points of your own, within the bounds.
+        values : array_like of shape (n,)
+            Objective values; NaN for a failure.
+        constraints : array_like of shape (n,) or (n, m), optional
+            A point is feasible where all its entries are <= 0.
+        """
+        points = batch.x if isinstance(batch, Batch) else self._read_points(batch)
+        n = len(points)
+        told = np.atleast_1d(checks.floats("values", values))
+        if told.shape != (n,):
+            raise ValueError(f"values must have shape ({n},), one per point; got {told.shape}.")
+        inequalities = None
+        if constraints is not None:
+            inequalities = np.atleast_1d(checks.floats("constraints", constraints))
+            if inequalities.ndim == 1:
+                inequalities = inequalities[None] if n == 1 else inequalities[:, None]
+            if inequalities.ndim != 2 or len(inequalities) != n:
+                raise ValueError(
+                    f"constraints must have shape ({n},) or ({n}, m); got {np.shape(constraints)}."
+                )
+        if isinstance(batch, Batch) and batch._swarm_id != self._id:
+            raise ValueError("batch came from another Swarm. Tell batch.x to share its results.")
+        if n and isinstance(batch, Batch):
+            self._engine.tell(batch._tickets, told, inequalities)
+        elif n:
+            self._engine.tell_outside(points, told, inequalities)
+
+    def _read_points(self, batch: ArrayLike) -> np.ndarray:
+        box = self._engine.state.box
+        x = np.atleast_2d(checks.floats("batch", batch))
+        if x.shape[1:] != box.free.shape:
+            raise ValueError(
+                f"batch must be a Batch or points of shape (n, {len(box.free)}); got {x.shape}."
+            )
+        valid = np.isfinite(x) & (x >= box.full_lower) & (x <= box.full_upper)
+        valid &= ~box.full_integer | (x == np.rint(x))
+        if not valid.all():
+            row, column = np.argwhere(~valid)[0]
+            raise ValueError(
+                f"batch: variable {column} of point {row} is {x[row, column]}, which the bounds "
+                "or integrality rule out. Leave that point out."
+            )
+        return x

@@ -1,0 +1,130 @@
+"""Everything that depends on the private parts of scikit-learn's `BaseSearchCV`."""
+
+import re
+import time
+import warnings
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.exceptions import FitFailedWarning
+from sklearn.model_selection import check_cv
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.utils._param_validation import Interval
+
+Fit = dict[str, Any]
+
+
+class BatchSearchCV(BaseSearchCV):
+    """A search that evaluates batch after batch and formats its results once, at the end."""
+
+    _parameter_constraints: ClassVar[dict] = {
+        **BaseSearchCV._parameter_constraints,
+        "param_distributions": [dict, list, tuple],
+        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+        "method": "no_validation",
+        "guide_metric": [str, None],
+    }
+
+    def _format_results(
+        self, candidate_params: list, n_splits: int, out: list[Fit], more_results: Any = None
+    ) -> dict[str, Any]:
+        # The base class would format every row again after each batch. `Batches.finish`
+        # fills this dict, the last of which becomes cv_results_.
+        return {"fits": out, "n_splits": n_splits}
+
+
+class _SameFolds:
+    """A splitter that repeats its first answer, even if it shuffles without a seed."""
+
+    def __init__(self, search: BatchSearchCV) -> None:
+        self._search = search
+        self.folds: list | None = None
+
+    def split(self, X: Any, y: Any = None, **params: Any) -> list:
+        if self.folds is None:
+            search = self._search
+            splitter = getattr(search, "_checked_cv_orig", None) or check_cv(
+                search.cv, y, classifier=is_classifier(search.estimator)
+            )
+            self.folds = list(splitter.split(X, y, **params))
+        return self.folds
+
+
+class Batches:
+    """Evaluates the batches of one `fit`, and keeps those that the base class drops."""
+
+    def __init__(self, search: BatchSearchCV, evaluate: Callable[..., dict], context: Any) -> None:
+        self._search, self._evaluate = search, evaluate
+        self._folds = _SameFolds(search)
+        self._candidates: list[dict[str, Any]] = []
+        self._generations: list[int] = []
+        self._fits: list[Fit] = []
+        self._results: dict[str, Any] | None = None
+        self._first_error: ValueError | None = None
+        self.stop_requested = False
+        self._context = context
+        if context is not None:
+            self._context = context.subcontext(task_name="search", max_subtasks=None)
+            self._context.call_on_fit_task_begin(estimator=search)
+
+    def evaluate(self, candidates: list[dict[str, Any]]) -> list[list[Fit]]:
+        """Cross-validate `candidates`, and return the fits of each."""
+        search, extra, started = self._search, {}, time.perf_counter()
+        if self._context is not None:
+            extra["callback_ctx"] = self._context.subcontext(
+                task_name="generation",
+                max_subtasks=len(candidates) * search.n_splits_,
+                sequential_subtasks=False,
+            ).call_on_fit_task_begin(estimator=search)
+        try:
+            self._results = self._evaluate(candidates, cv=self._folds, **extra)
+            fits = self._results["fits"][-len(candidates) * self._results["n_splits"] :]
+        except ValueError as error:
+            everything_failed = re.match(r"\s*All the (\d+) fits failed", str(error))
+            if not everything_failed or search.error_score == "raise":
+                raise
+            self._first_error = self._first_error or error
+            count = int(everything_failed[1])
+            elapsed = (time.perf_counter() - started) / count
+            fits = [{"fit_error": str(error), "fit_time": elapsed} for _ in range(count)]
+        if extra:
+            self.stop_requested = extra["callback_ctx"].call_on_fit_task_end(estimator=search)
+        generation = self._generations[-1] + 1 if self._generations else 0
+        self._generations += [generation] * len(candidates)
+        self._candidates += candidates
+        self._fits += fits
+        per_candidate = len(fits) // len(candidates)
+        return [fits[at : at + per_candidate] for at in range(0, len(fits), per_candidate)]
+
+    def finish(self) -> None:
+        """Write cv_results_, with rows for the batches in which every fit failed."""
+        search = self._search
+        if self._results is None:
+            raise ValueError(
+                f"All the {len(self._fits)} fits failed. The first batch:{self._first_error}"
+            )
+        model = next(fit for fit in self._fits if fit["fit_error"] is None)
+        dropped = [fit for fit in self._fits if "test_scores" not in fit]
+        scores = model["test_scores"]
+        failed = dict.fromkeys(scores, search.error_score) if isinstance(scores, dict) else None
+        for fit in dropped:
+            stand_ins = {name: failed or search.error_score for name in model if "scores" in name}
+            fit.update({**model, "score_time": 0.0, **stand_ins, **fit})
+        if dropped:
+            warnings.warn(
+                f"{len(dropped)} fits failed in batches where no fit worked. Their score is "
+                f"set to {search.error_score}. The first such batch:{self._first_error}",
+                FitFailedWarning,
+                stacklevel=2,
+            )
+        n_splits, more = self._results["n_splits"], {"generation": self._generations}
+        self._results.clear()
+        self._results.update(
+            BaseSearchCV._format_results(search, self._candidates, n_splits, self._fits, more)
+        )
+        if self._context is not None:
+            self._context.call_on_fit_task_end(estimator=search)

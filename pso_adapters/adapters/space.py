@@ -1,0 +1,149 @@
+"""One mapping between named, mixed parameters and the engine's box.
+
+A linear range keeps its own units and a log range uses the logarithm. Anything discrete is
+numbered 0, 1, 2, ..., so that each value has an equal share of its axis, unless a log scale
+or a distribution asks for other shares.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..engine import checks
+from ..engine.box import Box
+
+
+class Axis(Protocol):
+    """One parameter: its interval of coordinates, and the way back to values."""
+
+    @property
+    def interval(self) -> tuple[float, float]: ...
+
+    def decode(self, coordinate: float) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Real:
+    low: float
+    high: float
+    log: bool = False
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.encode(self.low), self.encode(self.high)
+
+    def encode(self, value: float) -> float:
+        return math.log(value) if self.log else float(value)
+
+    def decode(self, coordinate: float) -> float:
+        if not self.log:
+            return float(coordinate)
+        lowest, highest = self.interval
+        if lowest < coordinate < highest:
+            return min(max(math.exp(coordinate), self.low), self.high)
+        return self.low if coordinate <= lowest else self.high
+
+
+@dataclass(frozen=True)
+class Stepped:
+    """``low, low + step, ..., high``, in the type of `low` and `step`."""
+
+    low: float
+    high: float
+    step: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return 0.0, self.encode(self.high)
+
+    def encode(self, value: float) -> float:
+        return float(round((value - self.low) / self.step))
+
+    def decode(self, coordinate: float) -> float:
+        return min(self.low + round(coordinate) * self.step, self.high)
+
+
+@dataclass(frozen=True)
+class LogInteger:
+    low: int
+    high: int
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return math.log(self.low - 0.5), math.log(self.high + 0.5)
+
+    @property
+    def size(self) -> float:
+        return self.high - self.low + 1
+
+    def encode(self, value: float) -> float:
+        return float(np.log(np.array([float(value)]))[0])
+
+    def decode(self, coordinate: float) -> int:
+        return min(max(round(math.exp(coordinate)), self.low), self.high)
+
+    def snap(self, column: np.ndarray) -> np.ndarray:
+        return np.log(np.rint(np.exp(column)).clip(self.low, self.high))
+
+    def levels(self) -> np.ndarray:
+        return np.log(np.arange(self.low, self.high + 1.0))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of `values`. Unless `ordered`, no value is nearer to one than to another."""
+
+    values: Sequence[Any]
+    ordered: bool = False
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return 0.0, len(self.values) - 1.0
+
+    def decode(self, coordinate: float) -> Any:
+        return self.values[round(coordinate)]
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """A distribution, through its quantile function."""
+
+    quantile: Callable[[float], Any]
+    interval: tuple[float, float]
+
+    def decode(self, coordinate: float) -> Any:
+        return self.quantile(coordinate)
+
+
+class Weighted:
+    """Ordered values, each with a share of the axis equal to its probability."""
+
+    interval = (0.0, 1.0)
+
+    def __init__(self, values: Sequence[Any], probabilities: np.ndarray) -> None:
+        self.values, self.size = values, len(values)
+        shares = probabilities / probabilities.sum()
+        self._edges = np.cumsum(shares)[:-1]
+        self._middles = np.cumsum(shares) - shares / 2
+
+    def decode(self, coordinate: float) -> Any:
+        return self.values[int(np.searchsorted(self._edges, coordinate))]
+
+    def snap(self, column: np.ndarray) -> np.ndarray:
+        return self._middles[np.searchsorted(self._edges, column)]
+
+    def levels(self) -> np.ndarray:
+        return self._middles
+
+
+def box_of(axes: Sequence[Axis]) -> Box:
+    """The box for axes that each have more than one value."""
+    checks.count("The number of parameters", len(axes), 0, checks.MAX_DIMENSION)
+    lower, upper = np.array([axis.interval for axis in axes], float).reshape(-1, 2).T
+    box = Box(lower, upper, np.array([isinstance(axis, (Stepped, Choice)) for axis in axes], bool))
+    box.categories = np.flatnonzero([isinstance(a, Choice) and not a.ordered for a in axes])
+    box.grids = {i: axis for i, axis in enumerate(axes) if isinstance(axis, (LogInteger, Weighted))}
+    return box

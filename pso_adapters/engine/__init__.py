@@ -1,0 +1,1 @@
+"""Private: swarm state, ask/tell and the operators that variants share."""

@@ -1,0 +1,132 @@
+"""The search space as the engine sees it.
+
+Points keep the user's own units, so a wide box costs no precision. Fixed variables are
+left out, and put back on the way to the objective.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+# Open sides end here, where squares of coordinates are still finite.
+FAR = 1e150
+
+
+class Grid(Protocol):
+    """Allowed coordinates of an axis, when they are not evenly spaced."""
+
+    @property
+    def size(self) -> float: ...
+
+    def snap(self, column: np.ndarray) -> np.ndarray: ...
+
+    def levels(self) -> np.ndarray: ...
+
+
+class Box:
+    """Walls, starting range and the kind of each free variable.
+
+    Attributes
+    ----------
+    dimension : int
+        Number of free variables, D.
+    lower, upper : ndarray of shape (D,)
+        The walls. An integer axis reaches half a unit past its ends, so that each integer
+        has an equal share of it.
+    width : ndarray of shape (D,)
+        The scale of each axis. On an open axis it grows as the best point travels.
+    """
+
+    def __init__(
+        self,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        integer: np.ndarray,
+        start: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self.full_lower, self.full_upper, self.full_integer = lower, upper, integer
+        self.free = lower < upper
+        self.dimension = int(self.free.sum())
+        self.integer = integer[self.free]
+        self._first, self._last = lower[self.free].clip(-FAR), upper[self.free].clip(None, FAR)
+        self._open = np.flatnonzero((self._first == -FAR) | (self._last == FAR))
+        self._whole = np.flatnonzero(self.integer)
+        margin = 0.5 * self.integer
+        self.lower, self.upper = self._first - margin, self._last + margin
+        start_lower, start_upper = start or (lower, upper)
+        self.start_lower = start_lower[self.free] - margin
+        self.start_upper = start_upper[self.free] + margin
+        self.width = self.upper - self.lower
+        self.width[self._open] = (self.start_upper - self.start_lower)[self._open]
+        self._anchor = (self.start_lower + self.start_upper)[self._open] / 2
+        # The rest is set by mixed spaces only.
+        self.categories = np.empty(0, int)
+        self.grids: dict[int, Grid] = {}
+        # axis -> (parent axis, parent's coordinates that switch the axis off), parents first.
+        self.conditions: dict[int, tuple[int, tuple[float, ...]]] = {}
+
+    @property
+    def continuous(self) -> np.ndarray:
+        """Mask of the axes that take any value between their walls."""
+        mask = ~self.integer
+        mask[list(self.grids)] = False
+        return mask
+
+    def snap(self, x: np.ndarray) -> np.ndarray:
+        """A copy of ``(n, D)`` points, inside the walls and on the grids."""
+        return self.round(np.minimum(np.maximum(x, self.lower), self.upper))
+
+    def round(self, x: np.ndarray) -> np.ndarray:
+        """Put points that are inside the walls on the grids, in place."""
+        if self._whole.size:
+            axes = self._whole
+            x[:, axes] = np.rint(x[:, axes]).clip(self._first[axes], self._last[axes]) + 0.0
+        for axis, grid in self.grids.items():
+            x[:, axis] = grid.snap(x[:, axis])
+        return x
+
+    def expand(self, x: np.ndarray) -> np.ndarray:
+        """A copy of ``(..., D)`` points with the fixed variables put back."""
+        if self.dimension == len(self.free):
+            return x.copy()
+        full = np.tile(self.full_lower, (*x.shape[:-1], 1))
+        full[..., self.free] = x
+        return full
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        """Map ``(n, D)`` points of the unit cube onto the starting range."""
+        x = self.start_lower + unit * (self.start_upper - self.start_lower)
+        return np.minimum(x, self.upper)
+
+    def follow(self, best: np.ndarray) -> None:
+        """Widen the open axes to take in a new best point."""
+        axes = self._open
+        if not axes.size:
+            return
+        reach = np.abs(best[axes] - self._anchor)
+        if (reach > self.width[axes] / 2).any():
+            self.width = self.width.copy()  # a new array, which tells caches to refresh
+            self.width[axes] = np.maximum(self.width[axes], 4 * reach)
+            half = self.width[axes] / 2
+            self.start_lower[axes] = np.maximum(self._anchor - half, self.lower[axes])
+            self.start_upper[axes] = np.minimum(self._anchor + half, self.upper[axes])
+
+    def level_count(self, axis: int) -> float:
+        """How many values an axis takes; infinite if it is continuous."""
+        if axis in self.grids:
+            return self.grids[axis].size
+        return self._last[axis] - self._first[axis] + 1 if self.integer[axis] else np.inf
+
+    def levels(self, axis: int) -> np.ndarray:
+        """The coordinates of a discrete axis."""
+        if axis in self.grids:
+            return self.grids[axis].levels()
+        return np.arange(self._first[axis], self._last[axis] + 1)
+
+    def mask_inactive(self, x: np.ndarray) -> np.ndarray:
+        """A copy of ``(n, D)`` points with NaN on the axes that their choices switch off."""
+        x = x + 0.0
+        for axis, (parent, off) in self.conditions.items():
+            column = x[:, parent]
+            x[np.isnan(column) | (column[:, None] == off).any(axis=1), axis] = np.nan
+        return x

@@ -1,0 +1,66 @@
+"""Checks of single arguments, with errors that name the argument and its range."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+MAX_DIMENSION = 100_000
+MAX_SWARM_SIZE = 1_000_000
+# Particles times variables. A swarm holds about ten float arrays of this size.
+MAX_COORDINATES = 50_000_000
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a float in ``[low, high]``."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number in [{low:g}, {high:g}], got {value!r}.")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must be in the range [{low:g}, {high:g}], got {value!r}.")
+    return float(value)
+
+
+def count(name: str, value: Any, low: float = 1, high: float = math.inf) -> int:
+    """Return `value` as an int in ``[low, high]``; whole floats such as 1e4 pass."""
+    if not number(name, value, low, high).is_integer():
+        raise ValueError(f"{name} must be a whole number in [{low:g}, {high:g}], got {value!r}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool; 0 and 1 pass."""
+    if not isinstance(value, (np.bool_, Integral)) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, valid: Collection[str]) -> str:
+    """Return `value` if it is one of the `valid` names."""
+    if not isinstance(value, str) or value not in valid:
+        raise ValueError(f"Unknown {name} {value!r}. Choose from: {', '.join(valid)}.")
+    return value
+
+
+def floats(name: str, value: Any) -> np.ndarray:
+    """Return a float64 copy of `value`, which must hold real numbers only."""
+    try:
+        raw = np.asarray(value)
+        # numpy would read None as NaN and "1" as 1.0, hiding a forgotten return.
+        if raw.dtype.kind in "fiub":
+            return raw.astype(float, order="C")
+        if raw.dtype.kind == "O" and not any(isinstance(item, str) for item in raw.flat):
+            return np.array([float(item) for item in raw.flat]).reshape(raw.shape)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must be real numbers in a regular shape, got {value!r:.100}.")
+
+
+def fits_in_memory(swarm_size: int, dimension: int) -> None:
+    """Refuse a swarm whose arrays would exhaust memory."""
+    if swarm_size * dimension > MAX_COORDINATES:
+        raise ValueError(
+            f"swarm_size ({swarm_size}) times the number of variables ({dimension}) is over "
+            f"the limit of {MAX_COORDINATES:,}. Use a smaller swarm_size."
+        )

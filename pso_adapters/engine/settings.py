@@ -1,0 +1,75 @@
+"""Declaring a variant's settings together with their ranges."""
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .box import Box
+
+
+@dataclass(frozen=True)
+class Absolute:
+    """A length in the problem's own units, for settings that default to a share of the box.
+
+    Parameters
+    ----------
+    value : float
+        The length, as a paper states it: ``VBR(threshold=Absolute(1e-4))``.
+    """
+
+    value: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "value", checks.number("value", self.value, 0))
+
+
+Length = float | Absolute
+
+
+def per_axis(length: Length, box: Box) -> np.ndarray:
+    """A length along each axis, in the problem's units."""
+    if isinstance(length, Absolute):
+        return np.full(box.dimension, length.value)
+    return length * box.width
+
+
+def squared_ratio(offsets: np.ndarray, length: Length, box: Box) -> np.ndarray:
+    """Squared Euclidean norms of ``(n, D)`` offsets, in units of `length`."""
+    scaled = offsets / per_axis(length, box)
+    return np.einsum("ij,ij->i", scaled, scaled)
+
+
+def _setting(default: Any, check: Callable[[str, Any], Any]) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+def _check_length(name: str, value: Any) -> Length:
+    if isinstance(value, Absolute):
+        checks.number(name, value.value, 1e-100, 1e100)
+        return value
+    return checks.number(name, value, 1e-100, 1e100)
+
+
+def real(default: float, low: float, high: float = 1e6) -> Any:
+    return _setting(default, partial(checks.number, low=low, high=high))
+
+
+def whole(default: int | None, low: int, high: float = math.inf) -> Any:
+    return _setting(default, partial(checks.count, low=low, high=high))
+
+
+def switch(default: bool) -> Any:
+    return _setting(default, checks.flag)
+
+
+def one_of(default: str, valid: Collection[str]) -> Any:
+    return _setting(default, partial(checks.choice, valid=valid))
+
+
+def length(default: float) -> Any:
+    return _setting(default, _check_length)

@@ -1,0 +1,178 @@
+"""What a variant reads and writes: the particles, its proposals and their results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Literal
+
+import numpy as np
+
+from .box import Box
+from .ranking import FAILED
+from .visited import Visited
+
+Need = Literal["value", "gradient", "constraints"]
+
+# Generations over which a schedule runs when no budget is known.
+DEFAULT_HORIZON = 100
+
+
+@dataclass(slots=True)
+class Results:
+    """Some or all results of one proposal.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, D)
+        The points that were evaluated. A host may have changed what was proposed.
+    score : ndarray of shape (n,), complex
+        Compare with ``<``, ``argmin`` or ``argsort``; lower is better. The real part is
+        the constraint violation and the imaginary part the objective value.
+    rows : ndarray of shape (n,)
+        Where the points stood in the proposal.
+    owners : ndarray of shape (n,), or None
+        The particles they belong to.
+    """
+
+    x: np.ndarray
+    score: np.ndarray
+    rows: np.ndarray
+    owners: np.ndarray | None = None
+    inequalities: np.ndarray | None = None
+    equalities: np.ndarray | None = None
+    gradient: np.ndarray | None = None
+    # Set when `x` is not as proposed: which coordinates differ, and which went unused.
+    changed: np.ndarray | None = None
+    inactive: np.ndarray | None = None
+
+
+class State:
+    """The particles of one run, as whole arrays over the D free variables.
+
+    Attributes
+    ----------
+    position, velocity, pbest : ndarray of shape (size, D)
+        Where each particle is, its last step, and the best point it has found.
+    score, pbest_score : ndarray of shape (size,), complex
+        Scores at `position` and `pbest`; see `Results`.
+    best : ndarray of shape (D,)
+        The best point of the run. It outlives restarts.
+    box : object
+        Has ``dimension`` and the ``(D,)`` arrays ``lower``, ``upper`` and ``width``.
+    rng : numpy.random.Generator
+        The only source of randomness that a variant may use.
+    generation : int
+        Generations begun since the starting one.
+    memory : types.SimpleNamespace
+        A place for the variant's own arrays.
+    """
+
+    def __init__(self, box: Box, size: int, rng: np.random.Generator) -> None:
+        self.box, self.rng = box, rng
+        self.seed = int(rng.integers(2**63))
+        self.memory = SimpleNamespace()
+        self.generation = self.round = 0
+        # Results told, and how many of them were judged by their constraints alone.
+        self.spent = self.skipped = 0
+        self.budget: int | None = None
+        self.max_generations: int | None = None
+        self.has_gradient = False
+        self.restarts: list[int] = []
+        self.visited: Visited | None = None
+        self.size = size
+        self.everyone = np.arange(size)
+        self.position = self.uniform(size)
+        self.velocity = np.zeros_like(self.position)
+        self.pbest = self.position.copy()
+        self.score = np.full(size, FAILED)
+        self.pbest_score = self.score.copy()
+        self.born = np.zeros(size, int)
+        self.active = size
+        self.best, self.best_score = self.position[0].copy(), FAILED
+        self.cache: dict[object, tuple[np.ndarray, ...]] = {}
+
+    @property
+    def nfev(self) -> int:
+        """Number of results for which the objective was called."""
+        return self.spent - self.skipped
+
+    @property
+    def progress(self) -> float:
+        """Share of the budget spent; without one, the share of 100 generations, up to 1."""
+        if self.budget is None:
+            return min(self.generation / (self.max_generations or DEFAULT_HORIZON), 1.0)
+        by_generation = self.generation / self.max_generations if self.max_generations else 0
+        return min(max(self.nfev / self.budget, by_generation), 1.0)
+
+    def uniform(self, n: int) -> np.ndarray:
+        """Draw ``(n, D)`` points from the starting range."""
+        return self.box.from_unit(self.rng.random((n, self.box.dimension)))
+
+    def remember(self, results: Results) -> np.ndarray:
+        """Record where particles landed, and return those whose personal best improved."""
+        owners = results.owners
+        if owners is self.everyone:
+            self.score[:] = results.score
+        else:
+            self.score[owners] = results.score
+        if results.changed is not None:
+            self.position[owners] = np.where(results.changed, results.x, self.position[owners])
+        return self.keep_better(results)
+
+    def keep_better(self, results: Results) -> np.ndarray:
+        """Update personal bests alone, and return the particles that improved."""
+        owners = results.owners
+        assert owners is not None
+        whole = owners is self.everyone
+        standing = self.pbest_score if whole else self.pbest_score[owners]
+        (rows,) = (results.score < standing).nonzero()
+        improved = rows if whole else owners[rows]
+        if rows.size:
+            self.pbest[improved] = results.x.take(rows, axis=0)
+            self.pbest_score[improved] = results.score[rows]
+        return improved
+
+    def rebirth(self, particles: np.ndarray, position: np.ndarray | None = None) -> Proposal:
+        """Restart `particles` with no memory, at `position` or at random, and propose them."""
+        if position is None:
+            position = self.uniform(len(particles))
+        self.position[particles] = self.pbest[particles] = position
+        self.score[particles] = self.pbest_score[particles] = FAILED
+        self.born[particles] = self.round
+        return Proposal(position, particles, exact=True)
+
+    def adopt(self, results: Results) -> None:
+        """Let outside points take the place of the worst personal bests that they beat."""
+        best_first = np.argsort(results.score, kind="stable")[: self.size]
+        worst_first = np.argsort(self.pbest_score, kind="stable")[::-1][: len(best_first)]
+        better = results.score[best_first] < self.pbest_score[worst_first]
+        rows, particles = best_first[better], worst_first[better]
+        self.position[particles] = self.pbest[particles] = results.x[rows]
+        self.score[particles] = self.pbest_score[particles] = results.score[rows]
+
+
+@dataclass(slots=True)
+class Proposal:
+    """Points that a variant wants evaluated.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, D)
+        The points. The engine copies them, clips them to the box and rounds integers.
+    owners : ndarray of shape (n,), optional
+        The particle that each point belongs to, no particle twice.
+    then : callable, optional
+        ``then(state, results)`` gets the results: all at once, or in parts if some are
+        late. It must pickle. The default, `State.remember`, needs `owners`.
+    """
+
+    x: np.ndarray
+    owners: np.ndarray | None = None
+    then: Callable[[State, Results], object] = State.remember
+    # Categories were chosen on purpose; they are not left over from arithmetic on codes.
+    exact: bool = False
+    # Known to lie inside the walls, which saves the clipping.
+    inside: bool = False
+    need: Need = "value"

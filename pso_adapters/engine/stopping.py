@@ -1,0 +1,116 @@
+"""When a run ends, and why."""
+
+import math
+import time
+from dataclasses import dataclass
+from enum import IntEnum
+
+from . import ranking
+from .core import Engine
+
+
+class Status(IntEnum):
+    CONVERGED = 0
+    TARGET = 1
+    MAXFEV = 2
+    MAXITER = 3
+    MAXTIME = 4
+    INFEASIBLE = 5
+    NOT_FINITE = 6
+    RUNNING = 98
+    CALLBACK = 99  # as in scipy.optimize.minimize
+
+
+MESSAGES = {
+    Status.CONVERGED: "Converged: the best value has stopped improving.",
+    Status.TARGET: "The target value was reached.",
+    Status.MAXFEV: "The evaluation budget (maxfev) was spent.",
+    Status.MAXITER: "The generation budget (maxiter) was spent.",
+    Status.MAXTIME: "The time budget (maxtime) was spent.",
+    Status.INFEASIBLE: "No feasible point was found; x is the one that violates the "
+    "constraints least. Check that they can all hold at once.",
+    Status.NOT_FINITE: "No finite best value: the objective or a constraint gave NaN or "
+    "infinity at every point, or the objective reached -inf.",
+    Status.RUNNING: "The run has not ended.",
+    Status.CALLBACK: "The callback asked to stop.",
+}
+# Points proposed per unit of maxfev, when infeasible ones skip the objective.
+_SKIPS_PER_EVALUATION = 20
+# Ends a run with no budget that goes on improving for ever.
+_CEILING_PER_VARIABLE = 100_000
+
+
+@dataclass
+class Stopping:
+    """The limits of a run. `tolerance` is ``(rtol, atol)`` as the user gave it."""
+
+    maxfev: int | None = None
+    maxiter: int | None = None
+    maxtime: float | None = None
+    target: float | None = None
+    tolerance: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        self.deadline = math.inf if self.maxtime is None else time.monotonic() + self.maxtime
+        self._unlimited = self.maxfev is None and self.maxiter is None and self.maxtime is None
+        self._watches = self._unlimited or any(self.tolerance or ())
+        self._mark, self._marked_at = ranking.FAILED, 0
+
+    def spent(self, engine: Engine) -> Status | None:
+        """The reason why no further point may be evaluated, if there is one."""
+        state = engine.state
+        best = state.best_score
+        if self.target is not None and best.real == 0 and best.imag <= self.target:
+            return Status.TARGET
+        if self.maxfev is not None and (
+            state.nfev >= self.maxfev or state.spent >= _SKIPS_PER_EVALUATION * self.maxfev
+        ):
+            return Status.MAXFEV
+        if self.maxtime is not None and state.spent and time.monotonic() >= self.deadline:
+            return Status.MAXTIME
+        if best.imag == -math.inf and best.real == 0:
+            return Status.NOT_FINITE
+        return None
+
+    def done(self, engine: Engine) -> Status | None:
+        """The reason why the swarm should stop, though a polish may follow."""
+        state = engine.state
+        if state.spent < state.size and state.visited is None:
+            return None
+        if self.maxiter is not None and state.generation >= self.maxiter and state.spent:
+            return Status.MAXITER
+        if state.spent and not state.box.dimension:
+            return Status.CONVERGED
+        if state.visited is not None and state.visited.is_exhausted():
+            return Status.CONVERGED
+        if not self._watches:
+            return None
+        if ranking.improves(state.best_score, self._mark, *self._tolerances(engine)):
+            self._mark, self._marked_at = state.best_score, state.spent
+        elif state.spent - self._marked_at > engine.variant._patience(state):
+            return Status.CONVERGED
+        if self._unlimited and state.spent > _CEILING_PER_VARIABLE * (state.box.dimension + 1):
+            return Status.MAXFEV
+        return None
+
+    def convergence(self, engine: Engine) -> float:
+        """How near the run is to converging, which it does above 1."""
+        stalled = engine.state.spent - self._marked_at
+        return stalled / engine.variant._patience(engine.state) if self._watches else 0.0
+
+    def _tolerances(self, engine: Engine) -> tuple[float, float]:
+        if self.tolerance is not None:
+            return self.tolerance
+        # Relative, so the objective's units do not matter. The floor ends a descent to
+        # exactly zero, which would otherwise run through 300 orders of magnitude.
+        first = abs(engine.trace[0][1]) if engine.trace else 0.0
+        return 1e-8, 1e-40 * first if math.isfinite(first) else 0.0
+
+
+def verdict(status: Status, best: complex) -> Status:
+    """The status to report: a normal end counts only with a finite, feasible best point."""
+    if status in (Status.CALLBACK, Status.RUNNING):
+        return status
+    if 0 < best.real < math.inf:
+        return Status.INFEASIBLE
+    return status if math.isfinite(best.imag) and best.real == 0 else Status.NOT_FINITE

@@ -1,0 +1,50 @@
+"""Callables for ``scipy.optimize.minimize(method=...)``, one for each method's name.
+
+Their ``options`` are the keyword arguments of `pso_adapters.minimize` and the settings of
+the variant.
+
+Examples
+--------
+>>> from scipy.optimize import minimize, rosen
+>>> import pso_adapters as pso
+>>> options = {"maxfev": 2000, "rng": 0}
+>>> minimize(rosen, [0, 0], method=pso.methods.auto, bounds=[(-5, 5)] * 2, options=options).success
+True
+"""
+
+from collections.abc import Callable as _Callable
+
+from scipy.optimize import OptimizeResult as _OptimizeResult
+
+from .adapters.scipy.method import ScipyMethod as _ScipyMethod
+from .variants._table import METHOD_NAMES as _METHOD_NAMES
+from .variants._table import Method as _Method
+
+
+def from_variant(variant: _Method) -> _Callable[..., _OptimizeResult]:
+    """Make a ``method=`` callable from a configured variant, or one of your own.
+
+    Parameters
+    ----------
+    variant : Variant
+
+    Returns
+    -------
+    callable
+    """
+    return _ScipyMethod(variant)
+
+
+__all__ = ["from_variant"]
+__all__ += _METHOD_NAMES
+_CALLABLES = {name: from_variant(name) for name in _METHOD_NAMES}
+
+
+def __getattr__(name: str) -> _Callable[..., _OptimizeResult]:
+    if name not in _CALLABLES:
+        raise AttributeError(f"Unknown method {name!r}. Choose from: {', '.join(_CALLABLES)}.")
+    return _CALLABLES[name]
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

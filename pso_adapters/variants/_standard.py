@@ -1,0 +1,89 @@
+"""The constricted swarm (Binkley, section 2.5), on which the other variants build."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine import motion
+from ..engine.settings import Length, length, one_of, real
+from ..engine.state import Proposal, State
+from ..engine.topology import TOPOLOGIES, neighbourhood_best
+from ..engine.variant import Variant
+
+Coefficients = tuple[float | np.ndarray, float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flight(Variant):
+    """Particles that fly within a velocity limit and the walls."""
+
+    max_speed: Length = length(0.5)
+    boundary: str = one_of("bounce", motion.BOUNDARIES)
+
+    def start(self, state: State) -> None:
+        motion.launch(state, state.everyone, self.max_speed)
+
+    def _advance(self, state: State) -> Proposal:
+        state.position = motion.advance(
+            state, state.position, state.velocity, self.max_speed, self.boundary
+        )
+        return Proposal(state.position, state.everyone, inside=True)
+
+    def _restart(self, state: State, particles: np.ndarray) -> Proposal:
+        motion.launch(state, particles, self.max_speed)
+        return state.rebirth(particles)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attraction(Flight):
+    """Flight under the pull of a particle's own best point and one attractor."""
+
+    inertia: float = real(0.729, 0, 2)
+    cognitive: float = real(1.49445, 0, 10)
+    social: float = real(1.49445, 0, 10)
+
+    def coefficients(self, state: State) -> Coefficients:
+        """Inertia (a number or a ``(size, 1)`` array), cognitive and social weight."""
+        return self.inertia, self.cognitive, self.social
+
+    def attractors(self, state: State) -> np.ndarray:
+        """The point that pulls each particle, of shape ``(D,)`` or ``(size, D)``."""
+        return state.best
+
+    def move(self, state: State) -> Proposal:
+        """Update every velocity and position (Binkley, eq. 2.6)."""
+        self._accelerate(state, state.rng.random((2, *state.position.shape)))
+        return self._advance(state)
+
+    def _accelerate(self, state: State, random: np.ndarray) -> None:
+        x = state.position
+        to_attractor = self.attractors(state) - x
+        motion.accelerate(
+            state.velocity, state.pbest - x, to_attractor, self.coefficients(state), random
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standard(Attraction):
+    """The constricted particle swarm.
+
+    Parameters
+    ----------
+    swarm_size : int, default 40
+    topology : {"global", "ring", "von_neumann"}, default "global"
+        Whose personal bests a particle sees.
+    inertia : float, default 0.729
+    cognitive, social : float, default 1.49445
+        Pull of the particle's own best point and of its neighbourhood's.
+    max_speed : float or Absolute, default 0.5
+        Limit on each velocity component, as a share of the box.
+    boundary : {"bounce", "clamp", "slide", "redraw"}, default "bounce"
+        A coordinate that leaves the box stops at the wall with its velocity halved and
+        reversed, zeroed or kept; or it is drawn anew, at full speed.
+    """
+
+    topology: str = one_of("global", TOPOLOGIES)
+
+    def attractors(self, state: State) -> np.ndarray:
+        """The best personal best in each neighbourhood: ``(D,)`` or ``(size, D)``."""
+        return neighbourhood_best(state, self.topology)

@@ -1,0 +1,50 @@
+"""From a method's name to its variant."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from ..engine import checks
+from ..engine.variant import Variant
+from ._standard import Standard
+
+VARIANTS: dict[str, type[Variant]] = {
+    "standard": Standard,
+}
+METHOD_NAMES = (*VARIANTS, "auto")
+Method = str | Variant
+
+
+def check_method(method: Method) -> None:
+    """Refuse anything but a known name or a configured variant."""
+    if isinstance(method, type) and issubclass(method, Variant):
+        raise TypeError(f"method must be an instance: write {method.__name__}() with brackets.")
+    if not isinstance(method, Variant):
+        checks.choice("method", method, METHOD_NAMES)
+
+
+def choose(method: Method, budget: int | None, dimension: int) -> Variant:
+    """The variant that `method` stands for in a run of `budget` evaluations."""
+    check_method(method)
+    if isinstance(method, Variant):
+        return method
+    return VARIANTS["standard" if method == "auto" else method]()
+
+
+def choose_for_tuning(method: Method, swarm_size: int) -> Variant:
+    """The variant for a run of few, costly evaluations: a small swarm with short periods."""
+    variant = choose(method, None, 0)
+    if isinstance(method, str):
+        variant = replace(variant, **variant._short_run)
+    return replace(variant, swarm_size=variant.swarm_size or swarm_size)
+
+
+def unknown_settings(variant: Variant, settings: dict[str, Any]) -> list[str]:
+    """The names in `settings` that `variant` does not have."""
+    return [name for name in settings if name not in {field.name for field in fields(variant)}]
+
+
+def configure(variant: Variant, settings: dict[str, Any]) -> Variant:
+    """A copy of `variant` with some settings changed."""
+    if complaint := variant._complaint_about(settings):
+        raise ValueError(complaint)
+    return replace(variant, **settings) if settings else variant

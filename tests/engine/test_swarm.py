@@ -1,0 +1,106 @@
+import pickle
+
+import numpy as np
+import pytest
+
+import pso_adapters as pso
+from pso_adapters.engine import ranking
+from pso_adapters.engine.topology import neighbours
+
+from ..helpers import BOX, Logged, drive, sphere
+
+
+def test_scores_order_feasible_then_violation_then_nan():
+    values = np.array([np.nan, -9, -99, np.inf, 2, 1, 0])
+    limits = np.array([[0], [2], [3], [0], [-1], [0], [np.nan]])
+    order = np.argsort(ranking.scores(values, limits), kind="stable")
+    assert order.tolist() == [5, 4, 3, 1, 2, 0, 6]
+
+
+def test_topologies():
+    assert sorted(neighbours("ring", 40)[0]) == [0, 1, 39]
+    # An 8 by 5 torus.
+    assert sorted(neighbours("von_neumann", 40)[0]) == [0, 1, 4, 5, 35]
+    assert all(len(set(row)) == 5 for row in neighbours("von_neumann", 13))
+
+
+def test_sparser_topologies_converge_more_slowly():
+    found = [
+        pso.minimize(
+            sphere,
+            bounds=BOX * 4,
+            method="standard",
+            topology=name,
+            maxiter=120,
+            polish=False,
+            rng=0,
+        ).fun
+        for name in ("global", "von_neumann", "ring")
+    ]
+    assert found[0] < found[1] < found[2] < 0.1
+
+
+@pytest.mark.parametrize("boundary", ["bounce", "clamp", "slide", "redraw"])
+def test_every_boundary_rule_stays_inside(boundary):
+    fun = Logged(lambda x: x.sum())
+    pso.minimize(fun, bounds=BOX, method="standard", boundary=boundary, max_speed=9, maxfev=900)
+    assert np.abs(fun.x).max() <= 5
+
+
+def test_any_number_of_points_while_others_are_out():
+    swarm = pso.Swarm(BOX, "standard", swarm_size=10, rng=0)
+    batches = [swarm.ask(n) for n in (3, 25, 1, 40)]
+    points = np.concatenate([batch.x for batch in batches])
+    assert len(np.unique(points, axis=0)) == 69
+    for batch in reversed(batches):
+        swarm.tell(batch, sphere(batch.x.T))
+    assert (swarm.nfev, swarm.best_fun) == (69, sphere(points.T).min())
+
+
+def test_outside_points_attract_the_swarm():
+    swarm = pso.Swarm(BOX, "standard", swarm_size=10, rng=0)
+    swarm.tell([[-4, 4, -4]], [-1.0])
+    assert len(swarm.ask()) == 9
+    assert np.median(drive(swarm, 80)[-50:], axis=0) == pytest.approx([-4, 4, -4], abs=3)
+    assert swarm.best_x.tolist() == [-4, 4, -4]
+
+
+def test_each_integer_has_an_equal_share():
+    x = pso.Swarm([(1, 5)], "standard", swarm_size=1000, integrality=True, rng=0).ask().x
+    assert np.unique(x, return_counts=True)[1].tolist() == [200] * 5
+
+
+def test_a_bad_tell_changes_nothing():
+    swarm = pso.Swarm(BOX, "standard", swarm_size=10, rng=0)
+    batch = swarm.ask()
+    swarm.tell(batch[0], 1.0)
+    before = pickle.dumps(swarm)
+    for arguments, message in [
+        ((batch, np.ones((10, 2))), r"\(10,\).*\(10, 2\)"),
+        ((batch[::-1], np.ones(10)), "already told"),
+        ((batch[[1, 1]], np.ones(2)), "twice"),
+        ((batch[1:], np.ones(9), np.ones((4, 2))), "constraints"),
+        ((pso.Swarm(BOX).ask(1), [1]), "another Swarm"),
+        (([[0, 0, 9]], [1]), "variable 2"),
+        (([[0, 0]], [1]), r"\(n, 3\)"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            swarm.tell(*arguments)
+    assert pickle.dumps(swarm) == before
+
+
+def test_changing_a_batch_does_not_reach_the_swarm():
+    swarm = pso.Swarm(BOX, rng=0)
+    batch = swarm.ask()
+    values = sphere(batch.x.T)
+    batch.x[:] = 99
+    swarm.tell(batch, values)
+    assert sphere(swarm.best_x) == swarm.best_fun
+
+
+def test_constraints_are_told_with_the_values():
+    swarm = pso.Swarm(BOX[:2], rng=0)
+    while swarm.nfev < 4000:
+        batch = swarm.ask()
+        swarm.tell(batch, sphere(batch.x.T), constraints=batch.x.sum(axis=1) - 1)
+    assert swarm.best_x == pytest.approx([0.5, 0.5], abs=0.02)
