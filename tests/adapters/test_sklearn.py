@@ -162,7 +162,7 @@ class OnlyRvs:
         (stats.uniform([0, 5], 1), lambda a: a.shape == (2,)),
         (stats.multivariate_normal([0, 0]), lambda a: a.shape == (2,)),
         (OnlyRvs(), lambda a: 1 <= a <= 2),
-        (np.logspace(-1, 1, 30), lambda a: 0.1 <= a <= 10),
+        (np.logspace(-1, 1, 30), lambda a: a in np.logspace(-1, 1, 30)),
     ],
 )
 def test_every_kind_of_distribution(search_for, distribution, is_valid):
