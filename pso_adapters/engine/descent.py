@@ -54,8 +54,7 @@ def descend(
         descent = _Descent(start, walls, scale, has_gradient, exchange, central=number > 0)
         with np.errstate(all="ignore"), suppress(_Stalled):
             descent.run()
-        reference = before if number else descent.first_score
-        if not ranking.improves(descent.best_score, reference, 1e-9):
+        if number and not ranking.improves(descent.best_score, before, 1e-9):
             return
         start, before = descent.best, descent.best_score
         scale = scale * float(np.clip(1e3 * descent.stride, 1e-6, 1))
@@ -76,8 +75,8 @@ class _Descent:
         exchange: Exchange,
         central: bool,
     ) -> None:
-        self.best, self.best_score, self.first_score = start, ranking.FAILED, ranking.FAILED
-        self.stride = 1.0
+        self.best, self.best_score = start, ranking.FAILED
+        self.stride, self._curvature = 1.0, 0.0
         self._start, self._scale, self._exchange = start, scale, exchange
         self._lower, self._upper = walls
         self._has_gradient, self._central = has_gradient, central
@@ -90,13 +89,13 @@ class _Descent:
     def run(self) -> None:
         origin = np.zeros(len(self._start))
         first = self._at(origin)
-        self.first_score = self.best_score
         slopes = np.linalg.norm(self._slopes_at(origin), axis=1)
         constrained = len(first) > 1
         if not (slopes[0] > 0 or (constrained and self.best_score.real > 0)):
             return
         unit = np.where(slopes > 0, slopes, 1.0)
-        unit[0] /= _FIRST_STRIDE
+        # The first step is a whole box long, or a few Newton steps if that is shorter.
+        unit[0] = max(unit[0] / _FIRST_STRIDE, self._curvature / 10)
         # Aim just inside the inequalities, since solvers converge on them from outside.
         offset = np.full(len(first), -1e-11) * unit
         offset[0], offset[1 + self._n_inequalities :] = first[0], 0
@@ -211,5 +210,7 @@ class _Descent:
         found = np.where(usable, found, outputs)
         run = np.where(usable, ((np.array(sides) - x) / self._scale)[..., None], 0.0)
         if self._central:
+            bends = (found[0, :, 0] + found[1, :, 0] - 2 * outputs[0]) / -(run[0] * run[1])[:, 0]
+            self._curvature = min(bends[np.isfinite(bends)], default=0.0)
             return ((found[0] - found[1]) / (run[0] - run[1])).T
         return ((found[0] - outputs) / run[0]).T

@@ -106,6 +106,21 @@ class State:
         by_generation = self.generation / self.max_generations if self.max_generations else 0
         return min(max(self.nfev / self.budget, by_generation), 1.0)
 
+    def schedule(self, first: float, last: float) -> float:
+        """A value that moves linearly from `first` to `last` with `progress`."""
+        return first + (last - first) * self.progress
+
+    def note_restart(self) -> None:
+        """Record a restart, for the result and its plots."""
+        self.restarts.append(self.nfev)
+        self.active = self.size
+
+    def sort(self) -> None:
+        """Put the particles in order of their personal bests, best first."""
+        order = np.argsort(self.pbest_score, kind="stable")
+        for name in ("position", "velocity", "pbest", "score", "pbest_score"):
+            setattr(self, name, getattr(self, name)[order])
+
     def uniform(self, n: int) -> np.ndarray:
         """Draw ``(n, D)`` points from the starting range."""
         return self.box.from_unit(self.rng.random((n, self.box.dimension)))
@@ -153,6 +168,9 @@ class State:
         self.score[particles] = self.pbest_score[particles] = results.score[rows]
 
 
+Absorb = Callable[[State, Results], object]
+
+
 @dataclass(slots=True)
 class Proposal:
     """Points that a variant wants evaluated.
@@ -170,7 +188,7 @@ class Proposal:
 
     x: np.ndarray
     owners: np.ndarray | None = None
-    then: Callable[[State, Results], object] = State.remember
+    then: Absorb = State.remember
     # Categories were chosen on purpose; they are not left over from arithmetic on codes.
     exact: bool = False
     # Known to lie inside the walls, which saves the clipping.

@@ -3,13 +3,34 @@
 from ..engine.settings import Absolute
 from ..engine.state import Proposal, Results, State
 from ..engine.variant import Variant
+from ._aggregation import Aggregation
+from ._aging import Aging
+from ._clpso import CLPSO
+from ._cooperative import Cooperative
+from ._fips import FIPS
+from ._mortal import Mortal
 from ._standard import Standard
+from ._stop_go import MixedStopGo, StopGo, VBRStopGo
+from ._time_varying import TVAC, TVW
+from ._vbr import VBR
 
 __all__ = [
+    "CLPSO",
+    "FIPS",
+    "TVAC",
+    "TVW",
+    "VBR",
     "Absolute",
+    "Aggregation",
+    "Aging",
+    "Cooperative",
+    "MixedStopGo",
+    "Mortal",
     "Proposal",
     "Results",
     "Standard",
     "State",
+    "StopGo",
+    "VBRStopGo",
     "Variant",
 ]

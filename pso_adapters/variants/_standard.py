@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine import motion
 from ..engine.settings import Length, length, one_of, real
-from ..engine.state import Proposal, State
+from ..engine.state import Absorb, Proposal, State
 from ..engine.topology import TOPOLOGIES, neighbourhood_best
 from ..engine.variant import Variant
 
@@ -23,11 +23,11 @@ class Flight(Variant):
     def start(self, state: State) -> None:
         motion.launch(state, state.everyone, self.max_speed)
 
-    def _advance(self, state: State) -> Proposal:
+    def _advance(self, state: State, then: Absorb = State.remember) -> Proposal:
         state.position = motion.advance(
             state, state.position, state.velocity, self.max_speed, self.boundary
         )
-        return Proposal(state.position, state.everyone, inside=True)
+        return Proposal(state.position, state.everyone, then, inside=True)
 
     def _restart(self, state: State, particles: np.ndarray) -> Proposal:
         motion.launch(state, particles, self.max_speed)

@@ -5,10 +5,31 @@ from typing import Any
 
 from ..engine import checks
 from ..engine.variant import Variant
+from ._aggregation import Aggregation
+from ._aging import Aging
+from ._clpso import CLPSO
+from ._cooperative import Cooperative
+from ._fips import FIPS
+from ._mortal import Mortal
 from ._standard import Standard
+from ._stop_go import MixedStopGo, StopGo, VBRStopGo
+from ._time_varying import TVAC, TVW
+from ._vbr import VBR
 
 VARIANTS: dict[str, type[Variant]] = {
     "standard": Standard,
+    "tvw": TVW,
+    "tvac": TVAC,
+    "aging": Aging,
+    "mortal": Mortal,
+    "cooperative": Cooperative,
+    "aggregation": Aggregation,
+    "vbr": VBR,
+    "stop_go": StopGo,
+    "mixed_stop_go": MixedStopGo,
+    "vbr_stop_go": VBRStopGo,
+    "clpso": CLPSO,
+    "fips": FIPS,
 }
 METHOD_NAMES = (*VARIANTS, "auto")
 Method = str | Variant

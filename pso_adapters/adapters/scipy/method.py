@@ -16,7 +16,7 @@ class ScipyMethod:
 
     def __init__(self, method: Method) -> None:
         check_method(method)
-        self._method = method
+        self.method = method
         self.__name__ = method if isinstance(method, str) else type(method).__name__
 
     def __call__(
@@ -30,11 +30,11 @@ class ScipyMethod:
     ) -> OptimizeResult:
         if hess is not None or hessp is not None:
             warnings.warn("A swarm does not use hess or hessp.", RuntimeWarning, stacklevel=3)
-        options = {"method": self._method, **options, "fun": fun, "x0": x0, "args": args}
+        options = {"method": self.method, **options, "fun": fun, "x0": x0, "args": args}
         return solve_with(Dialect(configure=_configure_like_scipy), options)
 
     def __repr__(self) -> str:
-        return f"<pso_adapters method {self._method!r}>"
+        return f"<pso_adapters method {self.method!r}>"
 
 
 def _configure_like_scipy(variant: Variant, settings: dict[str, Any]) -> Variant:

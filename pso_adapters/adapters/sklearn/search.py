@@ -98,7 +98,7 @@ class PSOSearchCV(BatchSearchCV):
             self._metric_among(self.scoring)
         rng = generator(self.random_state, "random_state")
         space = Space(self.param_distributions, rng)
-        variant = choose_for_tuning(self.method, min(max(self.n_iter // 6, 4), 20))
+        variant = choose_for_tuning(self.method, min(max(math.isqrt(self.n_iter), 4), 20))
         engine = Engine(space.box, variant, rng, budget=self.n_iter, distinct=True)
         batches = Batches(self, evaluate_candidates, callback_ctx)
         try:

@@ -1,0 +1,38 @@
+"""Mendes, Kennedy and Neves, "The Fully Informed Particle Swarm: Simpler, Maybe Better", as
+given in Binkley, section 2.5.4."""
+
+from dataclasses import dataclass
+
+from ..engine.settings import one_of, real
+from ..engine.state import Proposal, State
+from ..engine.topology import neighbours
+from ._standard import Flight
+
+
+@dataclass(frozen=True, kw_only=True)
+class FIPS(Flight):
+    """The fully informed swarm: every neighbour's best point pulls, not only the best one.
+
+    Parameters
+    ----------
+    topology : {"ring", "von_neumann"}, default "ring"
+    constriction : float, default 0.729
+    acceleration : float, default 4.1
+        The total pull, shared among the neighbours.
+    swarm_size, max_speed, boundary
+        As in `Standard`.
+    """
+
+    topology: str = one_of("ring", ("ring", "von_neumann"))
+    constriction: float = real(0.729, 0, 2)
+    acceleration: float = real(4.1, 0, 20)
+
+    def move(self, state: State) -> Proposal:
+        """Fly toward a random blend of the neighbours' bests (eqs. 2.16 to 2.18)."""
+        others = neighbours(self.topology, state.size).T[1:]
+        pulls = state.pbest.take(others, axis=0)
+        pulls -= state.position
+        pulls *= state.rng.random(pulls.shape)
+        state.velocity += self.acceleration / len(others) * pulls.sum(axis=0)
+        state.velocity *= self.constriction
+        return self._advance(state)

@@ -1,0 +1,98 @@
+"""Binkley, "New Methods of Increasing the Effectiveness of Particle Swarm Optimization",
+chapter 4."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..engine import motion
+from ..engine.settings import Length, length, real, squared_ratio
+from ..engine.state import Proposal, State
+from ._standard import Standard
+from ._vbr import VBR
+
+
+@dataclass(frozen=True, kw_only=True)
+class StopGo(Standard):
+    """Particles whose best is close to the swarm's stop, and cost no evaluations.
+
+    When all have stopped, all but the leader start afresh.
+
+    Parameters
+    ----------
+    radius : float or Absolute, default 1e-5
+        The accuracy required, as a share of the box.
+    swarm_size, topology, inertia, cognitive, social, max_speed, boundary
+        As in `Standard`.
+    """
+
+    radius: Length = length(1e-5)
+
+    _short_run: ClassVar[dict[str, Any]] = {"radius": 0.003}
+
+    def move(self, state: State) -> Proposal:
+        """Fly the particles that have not stopped (figure 4.1)."""
+        leader = state.pbest_score.argmin()
+        (movers,) = self._is_far(state, state.pbest - state.pbest[leader]).nonzero()
+        state.active = len(movers)
+        if not movers.size:
+            state.note_restart()
+            return self._restart(state, np.delete(state.everyone, leader))
+        attractors = self.attractors(state)
+        if attractors.ndim == 2:
+            attractors = attractors.take(movers, axis=0)
+        x, v = state.position.take(movers, axis=0), state.velocity.take(movers, axis=0)
+        to_pbest, random = state.pbest.take(movers, axis=0) - x, state.rng.random((2, *x.shape))
+        motion.accelerate(v, to_pbest, attractors - x, self.coefficients(state), random)
+        x = motion.advance(state, x, v, self.max_speed, self.boundary)
+        state.position[movers], state.velocity[movers] = x, v
+        return Proposal(x, movers, inside=True)
+
+    def _is_far(self, state: State, offsets: np.ndarray) -> np.ndarray:
+        return squared_ratio(offsets, self.radius, state.box) > 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedStopGo(StopGo):
+    """`StopGo` in which some particles stop early and leave the fine work to the rest.
+
+    Parameters
+    ----------
+    rough_radius : float or Absolute, default 0.01
+        Where the rough searchers stop, as a share of the box.
+    rough_share : float, default 0.5
+        The share of the particles that are rough searchers.
+    radius, swarm_size, topology, inertia, cognitive, social, max_speed, boundary
+        As in `StopGo`.
+    """
+
+    rough_radius: Length = length(0.01)
+    rough_share: float = real(0.5, 0, 1)
+
+    _short_run: ClassVar[dict[str, Any]] = {**StopGo._short_run, "rough_radius": 0.1}
+
+    def _is_far(self, state: State, offsets: np.ndarray) -> np.ndarray:
+        rough = round(self.rough_share * state.size)  # section 4.4
+        far = super()._is_far(state, offsets)
+        far[:rough] = squared_ratio(offsets[:rough], self.rough_radius, state.box) > 1
+        return far
+
+
+@dataclass(frozen=True, kw_only=True)
+class VBRStopGo(VBR, StopGo):
+    """`StopGo` with the restarts of `VBR` (section 4.6.2).
+
+    Parameters
+    ----------
+    threshold : float or Absolute, default 1e-5
+    radius : float or Absolute, default 1e-7
+        Well below `threshold`, or particles would stop before they slow down.
+    swarm_size, topology, inertia, cognitive, social, max_speed, boundary
+        As in `Standard`.
+    """
+
+    threshold: Length = length(1e-5)
+    radius: Length = length(1e-7)
+
+    _short_run: ClassVar[dict[str, Any]] = {**VBR._short_run, "radius": 0.001}
