@@ -1,6 +1,8 @@
 """What every benchmark shares. Import it first: it limits BLAS to one thread."""
 
 import argparse
+import hashlib
+import json
 import os
 import re
 from pathlib import Path
@@ -17,6 +19,7 @@ def command_line(description, tables):
     parser.add_argument("tables", nargs="+", choices=[*tables, "all"])
     parser.add_argument("--jobs", type=int, default=2, help="parallel processes")
     parser.add_argument("--write", action="store_true", help="update the tables in docs/")
+    parser.add_argument("--peer-cache", metavar="DIR", help="keep and reuse the peers' results")
     options = parser.parse_args()
     for name in tables if "all" in options.tables else options.tables:
         rows = tables[name](options)
@@ -37,8 +40,34 @@ def _write(name, table):
     raise SystemExit(f"No page in docs/ has the marker <!-- table: {name} -->.")
 
 
-def run_all(function, tasks, options):
-    """``function(*task)`` for each task, in parallel."""
+def run_all(function, tasks, options, peer=False):
+    """``function(*task)`` for each task, in parallel. Only a peer's results may be reused."""
     from joblib import Parallel, delayed
 
-    return Parallel(options.jobs)(delayed(function)(*task) for task in tasks)
+    tasks = list(tasks)
+    kept = None
+    if peer and options.peer_cache:
+        name = hashlib.sha256(repr((function.__name__, tasks)).encode()).hexdigest()[:20]
+        kept = Path(options.peer_cache, f"{name}.json")
+        if kept.exists():
+            return json.loads(kept.read_text())
+    results = Parallel(options.jobs)(delayed(function)(*task) for task in tasks)
+    if kept:
+        kept.parent.mkdir(exist_ok=True)
+        kept.write_text(json.dumps(results, default=lambda array: array.tolist()))
+    return results
+
+
+def plot(file, panels, xlabel, ylabel, **scales):
+    """Save ``{title: {label: (x, y)}}`` in docs/. The first curve of a panel is ours."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(4.2 * len(panels) + 2.4, 3.6), layout="constrained")
+    every_axes = figure.subplots(1, len(panels), squeeze=False)[0]
+    for axes, (title, curves) in zip(every_axes, panels.items(), strict=True):
+        for number, (label, (x, y)) in enumerate(curves.items()):
+            axes.plot(x, y, label=label, **({"lw": 1.2} if number else {"lw": 2.5, "color": "k"}))
+        axes.set(title=title, xlabel=xlabel, ylabel=ylabel, **scales)
+        axes.grid(alpha=0.3)
+    figure.legend(*every_axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.savefig(DOCS / file, dpi=90)

@@ -72,6 +72,13 @@ class Box:
         mask[list(self.grids)] = False
         return mask
 
+    @property
+    def near_lower(self) -> np.ndarray:
+        """Where the stretch of length `width` begins: at the wall, unless the axis is open."""
+        near = self.lower.copy()
+        near[self._open] = self.start_lower[self._open]
+        return near
+
     def snap(self, x: np.ndarray) -> np.ndarray:
         """A copy of ``(n, D)`` points, inside the walls and on the grids."""
         return self.round(np.minimum(np.maximum(x, self.lower), self.upper))

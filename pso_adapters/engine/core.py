@@ -106,6 +106,7 @@ class Engine:
         """Take ``(n,)`` values, with ``(n, m)`` constraints and gradients if there are any."""
         state, round_ = self.state, self._current
         score = ranking.scores(values, inequalities, equalities)
+        state.is_constrained = inequalities is not None
         if gradient is not None:
             gradient = gradient[:, state.box.free]
         if round_ and tickets is round_.tickets and not (round_.settled or round_.actual):
@@ -156,7 +157,7 @@ class Engine:
         """Let a local solver descend from the best point before the swarm goes on."""
         self.drain()
         self._current = None
-        self.polish = LocalSearch(self.state, self.state.best)
+        self.polish = LocalSearch(self.state, self.state.best, self.state.best_score)
 
     def drain(self) -> None:
         """Give the variant the results that arrived one by one."""
@@ -178,7 +179,10 @@ class Engine:
             tickets, x = tickets[start:stop], x[start:stop]
         if self.state.visited is not None:
             x = np.array(
-                [self._claim(ticket, point) for ticket, point in zip(tickets, x, strict=True)]
+                [
+                    self._claim(ticket, point, round_.proposal.may_repeat)
+                    for ticket, point in zip(tickets, x, strict=True)
+                ]
             )
         return tickets, self.state.box.expand(x)
 
@@ -235,10 +239,10 @@ class Engine:
         self._open.append(round_)
         return round_
 
-    def _claim(self, ticket: int, x: np.ndarray) -> np.ndarray:
+    def _claim(self, ticket: int, x: np.ndarray, may_repeat: bool) -> np.ndarray:
         state, visited = self.state, self.state.visited
         assert visited is not None
-        if not visited.is_fresh(x[None])[0]:
+        if not may_repeat and not visited.is_fresh(x[None])[0]:
             # Its own stream, so that a replay, which skips this, stays in step.
             x = visited.nearest_fresh(x, np.random.default_rng([state.seed, ticket]))
         self.replace(ticket, state.box.mask_inactive(x[None])[0])

@@ -1,88 +1,97 @@
-"""A local solver as a part of the swarm: it proposes batches and absorbs their results."""
+"""A local solver as a part of the swarm."""
 
+from collections import deque
 from functools import partial
 
 import numpy as np
 
 from . import ranking
 from .coroutine import Coroutine
-from .descent import Reply, descend
+from .descent import descend
+from .differences import Reply
+from .part import WaitingPart
 from .state import Proposal, Results, State
 
-# Requests for other points after which a missing result is taken as lost.
-_PATIENCE = 20
+# A descent is given up when this many gradients close less than this share of its gap to
+# the record.
+_LOOK_BACK = 3
+_HOPE = 0.03
 
 
-class LocalSearch:
-    """Descends from `start` along the continuous axes; the other axes stay as they are."""
+class LocalSearch(WaitingPart):
+    """Descends from `start` along the continuous axes; the other axes stay as they are.
 
-    def __init__(self, state: State, start: np.ndarray) -> None:
+    `score` is the one at `start`, if that is known.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        start: np.ndarray,
+        score: complex = ranking.FAILED,
+        allowance: float = np.inf,
+    ) -> None:
         box = state.box
-        self.best, self.best_score = box.snap(start[None])[0], ranking.FAILED
-        self.spent = 0
-        self._start = self.best
-        self._axes = axes = np.flatnonzero(box.continuous)
-        self._arrived: list[Results] = []
-        self._asked: np.ndarray | None = None
-        self._waited = 0
+        self._start = box.snap(start[None])[0]
+        super().__init__(self._start, score)
+        self._allowance = allowance
+        in_use = ~np.isnan(box.mask_inactive(self._start[None])[0])
+        self._axes = axes = np.flatnonzero(box.continuous & in_use)
+        self._levels: deque[complex] = deque(maxlen=_LOOK_BACK)
+        # What is known at the best point, where each pass of the solver begins.
+        self._at_best: Reply | None = None
+        if score != ranking.FAILED and not state.is_constrained:
+            self._at_best = Reply(np.array([score]), np.empty((1, 0)), np.empty((1, 0)), None)
         walls = box.lower[axes], box.upper[axes]
         self._solver = Coroutine(
             partial(descend, self._start[axes], walls, box.width[axes], state.has_gradient)
         )
-
-    @property
-    def finished(self) -> bool:
-        return self._solver.request is None
+        self._answer_from_memory()
 
     def close(self) -> None:
+        super().close()
         self._solver.close()
 
-    def propose(self, state: State) -> Proposal | None:
-        """The solver's next points, or None if it has ended or waits for results."""
-        if self._asked is not None:
-            self._waited += 1
-            if self._waited > _PATIENCE:
-                self.close()
-        if self.finished or self._asked is not None:
-            return None
+    def _next(self, state: State) -> Proposal:
         points, need = self._solver.request
         if len(self._axes) < len(self._start):
-            partial_points, points = points, np.tile(self._start, (len(points), 1))
-            points[:, self._axes] = partial_points
-        self._asked, self._waited = points, 0
-        return Proposal(points, then=self._absorb, exact=True, inside=True, need=need)
+            moved, points = points, np.tile(self._start, (len(points), 1))
+            points[:, self._axes] = moved
+        # The start is wanted again for its constraint values or its gradient.
+        return Proposal(points, exact=True, inside=True, need=need, may_repeat=not self.spent)
 
-    def _absorb(self, state: State, results: Results) -> None:
-        self.spent += len(results.rows)
-        row = results.score.argmin()
-        if ranking.is_better(top := results.score.item(row), self.best_score):
-            self.best, self.best_score = results.x[row].copy(), top
-        if self.finished or self._asked is None:
+    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
+        # Differences mean nothing if a host evaluated other points than were asked for.
+        replaced = state.visited and (np.abs(results.x - asked) > 1e-12 * state.box.width).any()
+        if (
+            replaced
+            or self.spent > self._allowance
+            or (len(asked) > 1 and self._is_hopeless(state))
+        ):
+            self.close()
             return
-        if results.changed is not None and self.spent > 1:
-            # Differences taken at other points than were asked for mean nothing.
-            error = np.abs(results.x - self._asked[results.rows])
-            if (error > 1e-12 * state.box.width).any():
-                self.close()
+        none = np.empty((len(asked), 0))
+        g = none if results.inequalities is None else results.inequalities
+        h = none if results.equalities is None else results.equalities
+        row = results.score.argmin()
+        if results.score[row] == self.best_score and (results.x[row] == self.best).all():
+            self._at_best = Reply(results.score[row, None], g[row, None], h[row, None], None)
+        gradient = None if results.gradient is None else results.gradient[0, self._axes]
+        self._solver.reply(Reply(results.score, g, h, gradient))
+        self._answer_from_memory()
+
+    def _answer_from_memory(self) -> None:
+        while (request := self._solver.request) is not None:
+            points, need = request
+            is_best = len(points) == 1 and (points[0] == self.best[self._axes]).all()
+            if not (is_best and need == "value" and self._at_best):
                 return
-        self._arrived.append(results)
-        if sum(len(part.rows) for part in self._arrived) == len(self._asked):
-            parts, self._arrived, self._asked = self._arrived, [], None
-            self._solver.reply(self._reply(parts))
+            self._solver.reply(self._at_best)
+        self.close()
 
-    def _reply(self, parts: list[Results]) -> Reply:
-        order = np.concatenate([part.rows for part in parts]).argsort()
-
-        def gather(name: str) -> np.ndarray:
-            blocks = [getattr(part, name) for part in parts]
-            if any(block is None for block in blocks):
-                return np.empty((len(order), 0))
-            return np.concatenate(blocks)[order]
-
-        gradient = gather("gradient")
-        return Reply(
-            gather("score"),
-            gather("inequalities"),
-            gather("equalities"),
-            gradient[0, self._axes] if gradient.size else None,
-        )
+    def _is_hopeless(self, state: State) -> bool:
+        levels, own = self._levels, self.best_score
+        levels.append(own)
+        if len(levels) < _LOOK_BACK or levels[0].real > 0:
+            return False
+        return levels[0].imag - own.imag < _HOPE * (own.imag - state.best_score.imag)

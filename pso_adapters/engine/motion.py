@@ -65,9 +65,7 @@ def confine(
     hit = (inside != position).ravel().nonzero()[0]
     if hit.size and boundary == "redraw":  # Binkley, section 3.4.1
         box, axes = state.box, hit % state.box.dimension
-        is_open = box.width < box.upper - box.lower
-        low = np.where(is_open, box.start_lower, box.lower)
-        drawn = low[axes] + state.rng.random(hit.size) * box.width[axes]
+        drawn = box.near_lower[axes] + state.rng.random(hit.size) * box.width[axes]
         inside.put(hit, np.minimum(drawn, box.upper[axes]))
         velocity.put(hit, fastest.take(hit))
     elif hit.size:

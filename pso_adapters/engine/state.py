@@ -78,7 +78,7 @@ class State:
         self.spent = self.skipped = 0
         self.budget: int | None = None
         self.max_generations: int | None = None
-        self.has_gradient = False
+        self.has_gradient = self.is_constrained = False
         self.restarts: list[int] = []
         self.visited: Visited | None = None
         self.size = size
@@ -194,3 +194,5 @@ class Proposal:
     # Known to lie inside the walls, which saves the clipping.
     inside: bool = False
     need: Need = "value"
+    # Exempt from the rule, where one holds, that no point is handed out twice.
+    may_repeat: bool = False

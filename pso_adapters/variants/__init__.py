@@ -8,6 +8,7 @@ from ._aging import Aging
 from ._clpso import CLPSO
 from ._cooperative import Cooperative
 from ._fips import FIPS
+from ._hybrid import Hybrid
 from ._mortal import Mortal
 from ._standard import Standard
 from ._stop_go import MixedStopGo, StopGo, VBRStopGo
@@ -24,6 +25,7 @@ __all__ = [
     "Aggregation",
     "Aging",
     "Cooperative",
+    "Hybrid",
     "MixedStopGo",
     "Mortal",
     "Proposal",

@@ -10,6 +10,7 @@ from ._aging import Aging
 from ._clpso import CLPSO
 from ._cooperative import Cooperative
 from ._fips import FIPS
+from ._hybrid import Hybrid
 from ._mortal import Mortal
 from ._standard import Standard
 from ._stop_go import MixedStopGo, StopGo, VBRStopGo
@@ -30,6 +31,7 @@ VARIANTS: dict[str, type[Variant]] = {
     "vbr_stop_go": VBRStopGo,
     "clpso": CLPSO,
     "fips": FIPS,
+    "hybrid": Hybrid,
 }
 METHOD_NAMES = (*VARIANTS, "auto")
 Method = str | Variant
@@ -48,7 +50,7 @@ def choose(method: Method, budget: int | None, dimension: int) -> Variant:
     check_method(method)
     if isinstance(method, Variant):
         return method
-    return VARIANTS["standard" if method == "auto" else method]()
+    return VARIANTS["hybrid" if method == "auto" else method]()
 
 
 def choose_for_tuning(method: Method, swarm_size: int) -> Variant:

@@ -32,6 +32,7 @@ class Replay:
         self._unfinished: list[int] = []
         self._retried: set[int] = set()
         self._space: Space | None = None
+        self._built_for: Space | None = None
         self._cursor = 0
 
     def follows(self, trials: list[FrozenTrial]) -> bool:
@@ -60,10 +61,11 @@ class Replay:
     ) -> dict[str, Any]:
         """Values for `trial`, which is tagged as the swarm's."""
         if self._space is None or self._space.distributions != distributions:
-            self._restart(Space(distributions))
-        assert self._space is not None
-        box = self._space.box
-        box.conditions = self._tracker.conditions(self._space)
+            self._space = Space(distributions)
+        box, conditions = self._space.box, self._tracker.conditions(self._space)
+        if self._built_for is not self._space or conditions != box.conditions:
+            box.conditions = conditions
+            self._restart(self._space)
         self._catch_up(trial.number, -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
         if (held := self._waiting.pop(trial.number, None)) is not None:
             self._engine.forget(held)
@@ -82,9 +84,9 @@ class Replay:
         return self._space.decode(x[0])
 
     def _restart(self, space: Space) -> None:
-        if self._space is not None:
+        if self._built_for is not None:
             self._engine.close()
-        self._space = space
+        self._built_for = space
         rng = np.random.default_rng(self._seed)
         self._engine: Engine = Engine(space.box, self._variant, rng, distinct=True)
         self._cursor = 0

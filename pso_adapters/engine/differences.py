@@ -1,0 +1,162 @@
+"""A problem as a local solver sees it, with finite differences taken in batches."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from . import ranking
+from .state import Need
+
+# Steps, as shares of the box.
+_FORWARD_STEP = 1e-8
+_CENTRAL_STEP = 1e-6
+_SWITCH = 1e-6
+_MAX_LINE_SEARCH = 12
+
+
+class Reply(NamedTuple):
+    """Results at n points; constraints have shape ``(n, m)``, where m may be 0."""
+
+    score: np.ndarray
+    inequalities: np.ndarray
+    equalities: np.ndarray
+    gradient: np.ndarray | None
+
+
+Exchange = Callable[[tuple[np.ndarray, Need]], Reply]
+
+
+class Stalled(Exception):
+    """The solver is getting nowhere."""
+
+
+class Terrain:
+    """Values and slopes in the coordinates ``z = (x - start) / scale``.
+
+    A row of outputs is the objective, then the inequalities, then the equalities. `stride`
+    is the length of the solver's last step, which sets the size of the differences.
+    """
+
+    def __init__(
+        self,
+        start: np.ndarray,
+        walls: tuple[np.ndarray, np.ndarray],
+        scale: np.ndarray,
+        has_gradient: bool,
+        exchange: Exchange,
+        stride: float,
+    ) -> None:
+        self.best, self.best_score = start, ranking.FAILED
+        self.stride, self.least_curvature, self.n_inequalities = stride, 0.0, 0
+        self._start, self._scale, self._exchange = start, scale, exchange
+        self._lower, self._upper = walls
+        self._has_gradient, self._central = has_gradient, stride < _SWITCH
+        self._z = self._slope_z = np.full(len(start), np.nan)
+        self._outputs = self._slope_outputs = self._slopes = np.empty(0)
+        self._gradient: np.ndarray | None = None
+        self._idle = self._tries = 0
+        self._mark = ranking.FAILED
+
+    def reach(self) -> list[np.ndarray]:
+        """The walls in z, infinite where the box is open."""
+        walls = [(wall - self._start) / self._scale for wall in (self._lower, self._upper)]
+        return [np.where(np.abs(z) > 1e30, z * np.inf, z) for z in walls]
+
+    def next_stride(self) -> float:
+        """The stride for a following pass; short if this one could not take a step."""
+        return self.stride if self._mark != ranking.FAILED else min(self.stride, _CENTRAL_STEP)
+
+    def at(self, z: np.ndarray) -> np.ndarray:
+        """The row of outputs at `z`."""
+        if (z == self._z).all():
+            return self._outputs
+        self._tries += 1
+        if self._tries > _MAX_LINE_SEARCH or not np.isfinite(z).all():
+            raise Stalled
+        outputs = self._evaluate(self._x(z)[None], "gradient" if self._has_gradient else "value")[0]
+        if not np.isfinite(outputs).all():
+            outputs = self._stand_in(z, outputs)
+        self._z, self._outputs = z.copy(), outputs
+        return outputs
+
+    def slopes_at(self, z: np.ndarray) -> np.ndarray:
+        """The gradient of each output at `z`, of shape ``(outputs, D)``."""
+        if (z == self._slope_z).all():
+            return self._slopes
+        outputs = self.at(z)
+        if self._slopes.size:
+            self._watch_progress(z)
+        gradient = self._gradient
+        slopes: np.ndarray = np.empty((1, len(z)))
+        if gradient is None or len(outputs) > 1:
+            slopes = self._differences(z, outputs, "value" if gradient is None else "constraints")
+        if gradient is not None:
+            slopes[0] = gradient * self._scale
+        slopes = np.where(np.isfinite(slopes), slopes, self._slopes if self._slopes.size else 0.0)
+        self._slope_z, self._slope_outputs, self._slopes = z.copy(), outputs, slopes
+        self._tries = 0
+        return slopes
+
+    def _evaluate(self, x: np.ndarray, need: Need) -> np.ndarray:
+        reply = self._exchange((x, need))
+        row = reply.score.argmin()
+        if ranking.is_better(top := reply.score.item(row), self.best_score):
+            self.best, self.best_score = x[row], top
+        if need == "gradient":
+            self._gradient = reply.gradient
+        blocks = reply.score.imag[:, None], reply.inequalities, reply.equalities
+        outputs = np.concatenate(blocks, axis=1)
+        if self._outputs.size and outputs.shape[1] != self._outputs.size:
+            raise Stalled
+        self.n_inequalities = reply.inequalities.shape[1]
+        return outputs
+
+    def _x(self, z: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(self._start + z * self._scale, self._lower), self._upper)
+
+    def _step(self, share: float) -> np.ndarray:
+        return np.maximum(max(share, 1e-25) * self._scale, 64 * np.spacing(np.abs(self.best)))
+
+    def _stand_in(self, z: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        """Finite outputs for a point where the objective failed or was not called."""
+        if not self._slopes.size:
+            raise Stalled
+        change = self._slopes @ (z - self._slope_z)
+        skipped = np.isfinite(outputs[1:]).all() and (outputs[1:] > 0).any()
+        # A failure looks uphill, so the line search backs off. A skipped point follows
+        # the last gradient, so the solver can walk back to the feasible side.
+        guess = self._slope_outputs + (change if skipped else np.abs(change))
+        return np.where(np.isfinite(outputs), outputs, guess)
+
+    def _watch_progress(self, z: np.ndarray) -> None:
+        self.stride = float(np.abs(z - self._slope_z).max())
+        # Forward differences are half the price, until their bias rivals the steps.
+        self._central |= self.stride < _SWITCH
+        if ranking.improves(self.best_score, self._mark, 1e-13):
+            self._mark, self._idle = self.best_score, 0
+        else:
+            self._idle += 1
+            # With constraints, a solver works its way through infeasible points.
+            if self._idle > (1 if len(self._outputs) == 1 else 25):
+                raise Stalled
+
+    def _differences(self, z: np.ndarray, outputs: np.ndarray, need: Need) -> np.ndarray:
+        x, n = self._x(z), len(z)
+        step = self._step(min(_CENTRAL_STEP, self.stride) if self._central else _FORWARD_STEP)
+        ahead, behind = np.minimum(x + step, self._upper), np.maximum(x - step, self._lower)
+        one_side = np.where(ahead - x < step / 2, behind, ahead)
+        sides = np.array([ahead, behind] if self._central else [one_side])
+        points = np.empty((len(sides), n, n))
+        points[:] = x
+        points.reshape(len(sides), -1)[:, :: n + 1] = sides
+        found = self._evaluate(points.reshape(-1, n), need).reshape(len(sides), n, -1)
+        # Where one side failed, the centre stands in for it.
+        usable = np.isfinite(found)
+        rise = np.where(usable, found - outputs, 0.0)
+        run = np.where(usable, ((sides - x) / self._scale)[..., None], 0.0)
+        if not self._central:
+            return (rise[0] / run[0]).T
+        bends = rise.sum(axis=0)[:, 0] / -run.prod(axis=0)[:, 0]
+        self.least_curvature = min(bends[np.isfinite(bends)], default=0.0)
+        return ((rise[0] - rise[1]) / (run[0] - run[1])).T

@@ -1,0 +1,100 @@
+"""Dimension partition: a global search along each axis, with the others held still.
+
+Along an axis it mixes parabolic steps with the rule of Swarzberg, Seront and Bersini,
+"S.T.E.P.: The Easiest Way to Optimize a Function".
+"""
+
+import numpy as np
+
+from ...engine import ranking
+from ...engine.operators import along_axes
+from ...engine.part import WaitingPart
+from ...engine.state import Proposal, Results, State
+
+_SCAN = 16
+_ROUNDS = 7
+_GAPS, _DIPS = 5, 3
+_GROUP = 32
+
+
+class AdditivityTest(WaitingPart):
+    """Whether the objective is a sum of terms in one variable each.
+
+    Swapping coordinates between two points then leaves the sum of their values unchanged.
+    """
+
+    is_additive = False
+
+    def _next(self, state: State) -> Proposal:
+        one, other = state.box.snap(state.uniform(2))
+        swapped = state.rng.random((3, len(one))) < 0.5
+        swapped[:, :2] = [True, False][: len(one)]
+        mixes = [np.where(swapped, other, one), np.where(swapped, one, other)]
+        return Proposal(np.vstack([one, mixes[0], other, mixes[1]]), exact=True)
+
+    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
+        values = ranking.as_numbers(results.score)
+        self.is_additive = np.ptp(values[:4] + values[4:]) < 1e-6 * np.ptp(values)
+        self.close()
+
+
+class AxisSearch(WaitingPart):
+    """Searches a group of axes at once, then tries their best coordinates together."""
+
+    def __init__(self, state: State, start: np.ndarray, score: complex) -> None:
+        super().__init__(start, score)
+        self._queue = state.rng.permutation(state.box.dimension)
+        self._begin_group()
+
+    def _begin_group(self) -> None:
+        self._axes, self._queue = self._queue[:_GROUP], self._queue[_GROUP:]
+        self._base, self._round = self.best, 0
+        # One row per axis, in order along it.
+        self._places = self.best[self._axes, None]
+        self._scores = np.full(self._places.shape, self.best_score)
+
+    def _next(self, state: State) -> Proposal:
+        box, axes = state.box, self._axes
+        if self._round > _ROUNDS:
+            x = self._base.copy()
+            x[axes] = self._places[np.arange(len(axes)), self._scores.argmin(axis=1)]
+            return Proposal(x[None], exact=True)
+        if self._round == 0:
+            shares = (np.arange(_SCAN) + state.rng.random((len(axes), _SCAN))) / _SCAN
+            places = box.near_lower[axes, None] + shares * box.width[axes, None]
+        else:
+            places = self._promising_places()
+        x = along_axes(self._base, np.repeat(axes, places.shape[1]), places.ravel())
+        return Proposal(x, exact=True)
+
+    def _promising_places(self) -> np.ndarray:
+        t, rows = self._places, np.arange(len(self._axes))[:, None]
+        height = ranking.as_numbers(self._scores.ravel()).reshape(t.shape)
+        height = height - height.min(axis=1, keepdims=True)
+        gap, root = np.diff(t), np.sqrt(height + 1e-6 * np.median(height, axis=1, keepdims=True))
+        with np.errstate(all="ignore"):
+            # The gaps where the gentlest parabola would reach below the best value.
+            easiest = np.argsort((root[:, 1:] + root[:, :-1]) / gap, kind="stable")[:, :_GAPS]
+            slope = np.diff(height) / gap
+            bend = np.diff(slope) / (gap[:, 1:] + gap[:, :-1])
+            shift = -(slope[:, :-1] + bend * gap[:, :-1]) / (2 * bend)
+            depth = height[:, 1:-1] - bend * shift**2
+        is_dip = (slope[:, :-1] < 0) & (slope[:, 1:] > 0) & np.isfinite(depth)
+        deepest = np.argsort(np.where(is_dip, depth, np.inf), kind="stable")[:, :_DIPS]
+        vertices = t[:, 1:-1] + np.where(is_dip, shift, gap[:, 1:] / 3)
+        return np.hstack([(t[:, :-1] + gap / 2)[rows, easiest], vertices[rows, deepest]])
+
+    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
+        self._round += 1
+        if self._round <= _ROUNDS + 1:
+            n = len(self._axes)
+            rows = np.arange(n)[:, None]
+            found = results.x.reshape(n, -1, len(self._base))[rows[:, 0], :, self._axes]
+            places = np.hstack([self._places, found])
+            order = places.argsort(axis=1, kind="stable")
+            self._places = places[rows, order]
+            self._scores = np.hstack([self._scores, results.score.reshape(n, -1)])[rows, order]
+        elif self._queue.size:
+            self._begin_group()
+        else:
+            self.close()

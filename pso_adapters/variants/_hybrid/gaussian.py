@@ -1,0 +1,170 @@
+"""Gaussian mutation in learned coordinates.
+
+The update is that of CMA-ES with active weights (Hansen, "The CMA Evolution Strategy: A
+Tutorial"), and diagonal in high dimension (Ros and Hansen, "A Simple Modification in CMA-ES
+Achieving Linear Time and Space Complexity").
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...engine.part import Part
+from ...engine.state import Proposal, Results, State
+
+_FULL_COVARIANCE_LIMIT = 100
+# Mirrored pairs speed up a small batch, but make a large one converge too early.
+_MIRROR_LIMIT = 24
+
+
+class GaussianSearch(Part):
+    """Samples `batch` points at a time around a moving mean, `spread` box widths wide at first."""
+
+    def __init__(self, state: State, start: np.ndarray, spread: float, batch: float) -> None:
+        super().__init__(start)
+        # Multiples of eight keep two, four or eight workers evenly busy.
+        batch = 8 * max(round(batch / 8), 1)
+        self.batch, self.mean, self.sigma = batch, start.copy(), spread
+        self._scale = state.box.width.copy()
+        n = len(start)
+        self._full = n <= _FULL_COVARIANCE_LIMIT
+        self.covariance = np.eye(n) if self._full else np.ones(n)
+        self._root = self._inverse_root = self.covariance.copy()
+        self._path_sigma, self._path_c = np.zeros((2, n))
+        self._points: list[np.ndarray] = []
+        self._scores: list[np.ndarray] = []
+        self._updates = 0
+        self._levels: list[complex] = []
+        self._set_rates(n, batch)
+
+    def _set_rates(self, n: int, batch: int) -> None:
+        """Table 1 of the tutorial."""
+        raw = math.log((batch + 1) / 2) - np.log(np.arange(1, batch + 1))
+        good, bad = raw[raw > 0], raw[raw <= 0]
+        self._parents = len(good)
+        self._mass = mass = good.sum() ** 2 / (good @ good)
+        faster = 1 if self._full else (n + 2) / 3
+        self._c_sigma = (mass + 2) / (n + mass + 3)
+        self._damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self._c_sigma
+        self._c_c = (4 + mass / n) / (n + 4 + 2 * mass / n)
+        self._c_1 = c_1 = faster * 2 / ((n + 1.3) ** 2 + mass)
+        self._c_mu = c_mu = min(
+            1 - c_1, faster * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass)
+        )
+        bad_mass = bad.sum() ** 2 / (bad @ bad)
+        negative = min(1 + c_1 / c_mu, 1 + 2 * bad_mass / (mass + 2), (1 - c_1 - c_mu) / (n * c_mu))
+        self._weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
+        self._decay = 1 - c_1 - c_mu * self._weights.sum()
+        self._usual_norm = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self._refresh_gap = max(1, int(1 / (2 * n * (c_1 + c_mu))))
+        self._window = 10 + 30 * n // batch
+
+    def propose(self, state: State) -> Proposal:
+        mirrored = self.batch <= _MIRROR_LIMIT
+        normal = state.rng.standard_normal((self.batch // (1 + mirrored), len(self.mean)))
+        steps = normal @ self._root if self._full else normal * self._root
+        steps *= self.sigma * self._scale
+        unfolded = self.mean + (np.concatenate([steps, -steps]) if mirrored else steps)
+        return Proposal(_fold(unfolded, state), then=partial(self._absorb, unfolded), inside=True)
+
+    def _absorb(self, unfolded: np.ndarray, state: State, results: Results) -> None:
+        self._note(results)
+        if self.finished:
+            return
+        x = unfolded if len(results.rows) == len(unfolded) else unfolded[results.rows]
+        if results.changed is not None:
+            x = np.where(results.changed & state.box.continuous, results.x, x)
+        self._points.append(x)
+        self._scores.append(results.score)
+        if sum(map(len, self._scores)) >= self.batch:
+            x, score = np.concatenate(self._points), np.concatenate(self._scores)
+            self._points, self._scores = [x[self.batch :]], [score[self.batch :]]
+            order = score[: self.batch].argsort(kind="stable")
+            self._update((x[order] - self.mean) / (self.sigma * self._scale))
+            self._keep_integers_moving(state)
+            self._check_progress(state, score[order])
+
+    def _update(self, steps: np.ndarray) -> None:
+        """Move the mean, the paths, the covariance and the step size; best step first."""
+        n, parents = len(self.mean), self._parents
+        white = steps @ self._inverse_root if self._full else steps * self._inverse_root
+        squared = np.einsum("ij,ij->i", white, white) + 1e-300
+        if squared.max() > (longest := (math.sqrt(n) + 4) ** 2):
+            # A late or replaced point may lie far outside the present distribution.
+            shrink = np.sqrt(np.minimum(longest / squared, 1))[:, None]
+            steps, white, squared = steps * shrink, white * shrink, np.minimum(squared, longest)
+        good = self._weights[:parents]
+        shift = good @ steps[:parents]
+        self.mean = self.mean + shift * (self.sigma * self._scale)
+        c_sigma, c_c = self._c_sigma, self._c_c
+        self._path_sigma *= 1 - c_sigma
+        self._path_sigma += math.sqrt(c_sigma * (2 - c_sigma) * self._mass) * (
+            good @ white[:parents]
+        )
+        self._updates += 1
+        length = math.sqrt(self._path_sigma @ self._path_sigma) / self._usual_norm
+        self._path_c *= 1 - c_c
+        if length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c_sigma) ** (2 * self._updates)):
+            self._path_c += math.sqrt(c_c * (2 - c_c) * self._mass) * shift
+        weights = self._c_mu * self._weights
+        weights[parents:] *= n / squared[parents:]
+        self.covariance *= self._decay
+        if self._full:
+            self.covariance += (steps.T * weights) @ steps
+            self.covariance += (self._c_1 * self._path_c)[:, None] * self._path_c
+        else:
+            self.covariance += weights @ steps**2 + self._c_1 * self._path_c**2
+        self.sigma *= math.exp(min(c_sigma / self._damping * (length - 1), 1))
+        if self._updates % self._refresh_gap == 0:
+            self._factorise()
+
+    def _factorise(self) -> None:
+        if self._full:
+            variances, axes = np.linalg.eigh(self.covariance)
+        else:
+            variances = self.covariance
+        if not variances.min() > 1e-15 * variances.max():
+            self.close()
+            return
+        lengths = np.sqrt(variances)
+        self._root = (axes * lengths) @ axes.T if self._full else lengths
+        self._inverse_root = (axes / lengths) @ axes.T if self._full else 1 / lengths
+
+    def _deviations(self) -> np.ndarray:
+        variances = self.covariance.diagonal() if self._full else self.covariance
+        return self.sigma * self._scale * np.sqrt(np.abs(variances))
+
+    def _keep_integers_moving(self, state: State) -> None:
+        integer = state.box.integer
+        if np.count_nonzero(integer):
+            floor = max(0.12, min(0.25, 1 / np.count_nonzero(integer)))
+            self._scale[integer] *= np.maximum(floor / self._deviations()[integer], 1)
+
+    def _check_progress(self, state: State, ranked: np.ndarray) -> None:
+        levels, window = self._levels, self._window
+        levels.append(ranked.item(len(ranked) // 4))
+        if self._updates % 4:
+            return
+        deviations = self._deviations()
+        settled = self._has_settled(state, ranked.item(len(ranked) * 3 // 4))
+        stalled = False
+        if len(levels) >= 3 * window:
+            del levels[: -3 * window]
+            old, new = np.sort(levels[:window]), np.sort(levels[-window:])
+            stalled = not new[window // 2] < old[window // 2]
+        if settled or stalled or (deviations < 4 * np.spacing(np.abs(self.mean))).all():
+            self.close()
+        widest = (deviations / state.box.width).max()
+        if widest > 0.5:
+            self.sigma *= 0.5 / widest
+
+
+def _fold(x: np.ndarray, state: State) -> np.ndarray:
+    """Mirror points into the box. Clipping would bias the distribution that is learned."""
+    lower, upper = state.box.lower, state.box.upper
+    while True:
+        inside = np.minimum(np.maximum(x, lower), upper)
+        if not np.count_nonzero(inside != x):
+            return inside
+        x = inside + (inside - x)

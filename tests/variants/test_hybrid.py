@@ -1,0 +1,128 @@
+import gc
+import pickle
+import threading
+
+import numpy as np
+import pytest
+from scipy.optimize import NonlinearConstraint, rosen
+
+import pso_adapters as pso
+from pso_adapters import suite
+from pso_adapters.variants import Hybrid
+
+from ..helpers import BOX, Logged, drive, sphere
+
+NONE = dict.fromkeys(
+    ["local", "multistart", "hops", "partition", "gaussian", "differential"], False
+)
+
+
+def valley(dimension, optimum=None):
+    """A rotated quadratic with condition 1e6."""
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(dimension, dimension)))[0] * np.logspace(0, 3, dimension)
+    optimum = rng.uniform(-4, 4, dimension) if optimum is None else optimum
+    return suite.Problem(
+        lambda x: (((x.T - optimum) @ turn) ** 2).sum(axis=-1),
+        [(-5, 5)] * dimension,
+        vectorized=True,
+    )
+
+
+def success(method, problem, maxfev):
+    found = suite.compare([method], [problem], maxfev=maxfev, runs=3, stop_at_goal=True)
+    return found.rows[0]["success_rate"]
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "problem", "maxfev"),
+    [
+        ({}, {"local": False}, valley(10), 600),
+        ({}, {"partition": False}, suite.problem("rastrigin", 20, shift=0.25), 6000),
+        (
+            {},
+            {"gaussian": False},
+            suite.problem("schwefel_2_21", 10, shift=0.25, rotate=True, goal=1e-11),
+            30_000,
+        ),
+        ({**NONE, "gaussian": True}, NONE, valley(10), 20_000),
+        (
+            {**NONE, "differential": True},
+            {**NONE, "local": True, "multistart": True},
+            suite.problem("ackley", 4, shift=0.25, goal=1e-5),
+            6000,
+        ),
+        (
+            {**NONE, "local": True, "hops": True},
+            {**NONE, "local": True, "multistart": True},
+            suite.problem("schwefel", 6),
+            10_000,
+        ),
+    ],
+    ids=["local", "partition", "gaussian", "covariance", "differential", "hops"],
+)
+def test_each_part_solves_what_fails_without_it(on, off, problem, maxfev):
+    assert success(Hybrid(**off), problem, maxfev) < success(Hybrid(**on), problem, maxfev) == 1
+
+
+def test_an_optimum_on_some_walls():
+    assert success("hybrid", valley(6, np.array([5, -5, 4.999, 1, 2, -3])), 1500) == 1
+
+
+def test_an_objective_of_any_scale():
+    for factor in (1e-20, 1e20):
+        result = pso.minimize(lambda x, k=factor: k * rosen(x), bounds=BOX, rng=0)
+        assert result.x == pytest.approx(np.ones(3), abs=1e-6)
+
+
+def test_it_stops_sooner_on_an_easy_problem():
+    problems = [suite.problem(name, 5, shift=0.25) for name in ("sphere", "rastrigin")]
+    easy, hard = (pso.minimize(p, bounds=p.bounds, vectorized=True, rng=0) for p in problems)
+    assert (easy.status, hard.status) == (0, 0)
+    assert max(easy.fun, hard.fun) < 1e-8
+    assert easy.nfev < 2500 < hard.nfev
+
+
+def test_differences_come_in_batches():
+    sizes = []
+    fun = Logged(lambda x: sizes.append(x.shape[1]) or rosen(x))
+    pso.minimize(fun, bounds=[(-5, 5)] * 20, method="hybrid", maxfev=3000, vectorized=True, rng=0)
+    assert np.mean(sizes) > 6
+
+
+def test_high_dimension():
+    result = pso.minimize(sphere, bounds=[(-5, 5)] * 300, maxfev=40_000, vectorized=True, rng=0)
+    assert result.fun < 1e-12
+    gaussian = pso.Swarm([(-5, 5)] * 300, Hybrid(**{**NONE, "gaussian": True}), rng=0)
+    drive(gaussian, 5)
+    assert gaussian._engine.state.memory.schedule._search.covariance.shape == (300,)
+
+
+def test_a_problem_with_three_equalities():
+    # G13 of the CEC 2006 suite.
+    def limits(x):
+        return [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]
+
+    result = pso.minimize(
+        lambda x: np.exp(x.prod()),
+        bounds=[(-2.3, 2.3)] * 2 + [(-3.2, 3.2)] * 3,
+        constraints=NonlinearConstraint(limits, 0, 0),
+        maxfev=6000,
+        rng=0,
+    )
+    assert result.fun == pytest.approx(0.0539498, rel=1e-4)
+
+
+def test_a_swarm_dropped_in_mid_descent_leaves_no_thread():
+    before = set(threading.enumerate())
+    swarm = pso.Swarm(BOX, "hybrid", rng=0)
+    drive(swarm, 3, rosen)
+    swarm = pickle.loads(pickle.dumps(swarm))
+    drive(swarm, 2, rosen)
+    started = set(threading.enumerate()) - before
+    assert started
+    del swarm
+    gc.collect()
+    for thread in started:
+        thread.join(10)
+        assert not thread.is_alive()
