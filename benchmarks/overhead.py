@@ -7,7 +7,11 @@ import tracemalloc
 
 import common
 import numpy as np
+import optuna
 from scipy.optimize import differential_evolution
+from scipy.stats import uniform
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import RandomizedSearchCV
 
 import pso_adapters as pso
 
@@ -75,5 +79,61 @@ def scale(options):
     return rows
 
 
+def per_trial(sampler, n_trials):
+    """Milliseconds per trial: over the first 200, and over all."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study, rng = optuna.create_study(sampler=sampler), np.random.default_rng(0)
+
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x{k}", -5, 5) for k in range(10)])
+        return ((x - 1.3) ** 2).sum() + 1e-3 * rng.random()
+
+    started, costs = time.perf_counter(), []
+    for count in (200, n_trials):
+        study.optimize(objective, count - len(study.trials))
+        costs.append((time.perf_counter() - started) / count * 1e3)
+    return np.array(costs)
+
+
+def sampler(options):
+    theirs = per_trial(optuna.samplers.TPESampler(seed=0), 2000)
+    rows = [["ms per trial (× TPE)", "200 trials", "2000 trials"]]
+    rows.append(["TPESampler", *(f"{cost:.1f}" for cost in theirs)])
+    for method in ("guided", "standard"):
+        costs = per_trial(pso.PSOSampler(method, seed=0), 2000)
+        rows.append(
+            [method, *(f"{a:.2f} ({a / b:.2f})" for a, b in zip(costs, theirs, strict=True))]
+        )
+    return rows
+
+
+class Sleeper(BaseEstimator):
+    def __init__(self, a=0.0, b=0.0, c=0.0):
+        self.a, self.b, self.c = a, b, c
+
+    def fit(self, X, y=None):
+        time.sleep(0.05)
+        return self
+
+    def score(self, X, y=None):
+        return -((self.a - 0.2) ** 2) - (self.b - 0.7) ** 2 - abs(self.c - 0.4)
+
+
+def search(options):
+    rows = [["100 candidates, 3 folds, 50 ms a fit", "time outside the fits", "busy, n_jobs=4"]]
+    for search_class in (pso.PSOSearchCV, RandomizedSearchCV):
+        shares = []
+        for n_jobs in (1, 4):
+            tool = search_class(Sleeper(), dict.fromkeys("abc", uniform()), cv=3, n_jobs=n_jobs)
+            tool.set_params(refit=False).fit(np.zeros((30, 1)))  # starts the workers
+            started = time.perf_counter()
+            fits = tool.set_params(n_iter=100).fit(np.zeros((30, 1))).cv_results_["mean_fit_time"]
+            shares.append(3 * fits.sum() / n_jobs / (time.perf_counter() - started))
+        rows.append([search_class.__name__, f"{1 / shares[0] - 1:.1%}", f"{shares[1]:.0%}"])
+    return rows
+
+
 if __name__ == "__main__":
-    common.command_line(__doc__, {"engine": engine, "scale": scale})
+    common.command_line(
+        __doc__, {"engine": engine, "scale": scale, "sampler": sampler, "search": search}
+    )

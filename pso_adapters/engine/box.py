@@ -118,6 +118,13 @@ class Box:
             self.start_lower[axes] = np.maximum(self._anchor - half, self.lower[axes])
             self.start_upper[axes] = np.minimum(self._anchor + half, self.upper[axes])
 
+    def squared_distances(self, x: np.ndarray, point: np.ndarray) -> np.ndarray:
+        """From ``(n, D)`` points to `point`, in box widths, over the axes that `point` uses."""
+        offsets = np.fmin(np.abs(x - point) / self.width, 1.0)
+        offsets[:, np.isnan(point)] = 0
+        offsets[:, self.categories] = 0.5 * (offsets[:, self.categories] > 0)
+        return np.einsum("ij,ij->i", offsets, offsets)
+
     def level_count(self, axis: int) -> float:
         """How many values an axis takes; infinite if it is continuous."""
         if axis in self.grids:

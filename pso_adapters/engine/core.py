@@ -178,12 +178,8 @@ class Engine:
         if stop - start < len(x):
             tickets, x = tickets[start:stop], x[start:stop]
         if self.state.visited is not None:
-            x = np.array(
-                [
-                    self._claim(ticket, point, round_.proposal.may_repeat)
-                    for ticket, point in zip(tickets, x, strict=True)
-                ]
-            )
+            x = self._claim(round_, tickets, x, may_cut=wanted is None)
+            tickets = tickets[: len(x)]
         return tickets, self.state.box.expand(x)
 
     def _issue(self, wanted: int | None, most: int | None) -> tuple[Round, int, int]:
@@ -239,13 +235,18 @@ class Engine:
         self._open.append(round_)
         return round_
 
-    def _claim(self, ticket: int, x: np.ndarray, may_repeat: bool) -> np.ndarray:
-        state, visited = self.state, self.state.visited
+    def _claim(self, round_: Round, tickets: range, x: np.ndarray, may_cut: bool) -> np.ndarray:
+        """Replace repeats by untried points; once there are none, end the batch if allowed."""
+        state, visited, x = self.state, self.state.visited, x.copy()
         assert visited is not None
-        if not may_repeat and not visited.is_fresh(x[None])[0]:
-            # Its own stream, so that a replay, which skips this, stays in step.
-            x = visited.nearest_fresh(x, np.random.default_rng([state.seed, ticket]))
-        self.replace(ticket, state.box.mask_inactive(x[None])[0])
+        for row, ticket in enumerate(tickets):
+            if not round_.proposal.may_repeat and not visited.is_fresh(x[row, None])[0]:
+                if may_cut and row and visited.is_exhausted():
+                    round_.issued -= len(x) - row
+                    return x[:row]
+                # Its own stream, so that a replay, which skips this, stays in step.
+                x[row] = visited.nearest_fresh(x[row], np.random.default_rng([state.seed, ticket]))
+            self.replace(ticket, state.box.mask_inactive(x[row, None])[0])
         return x
 
     def _find(self, ticket: int) -> tuple[Round, int]:

@@ -10,7 +10,8 @@ from .box import Box
 def keys_of(x: np.ndarray) -> list[bytes]:
     """Hashable identities of ``(n, D)`` points whose unused axes are NaN."""
     canonical = np.where(np.isnan(x), np.inf, x + 0.0)
-    return [row.tobytes() for row in canonical]
+    data, size = canonical.tobytes(), 8 * x.shape[1]
+    return [data[row * size : (row + 1) * size] for row in range(len(x))]
 
 
 class Visited:
@@ -37,10 +38,11 @@ class Visited:
         """Take ``(n, D)`` points for good."""
         self._taken.update(keys_of(x))
 
-    def is_fresh(self, x: np.ndarray) -> np.ndarray:
-        """Mask of the ``(n, D)`` points that are not taken."""
-        taken = self._taken.get
-        return np.array([not taken(key) for key in keys_of(self._box.mask_inactive(x))])
+    def is_fresh(self, x: np.ndarray, besides: np.ndarray | None = None) -> np.ndarray:
+        """Mask of the ``(n, D)`` points that are neither taken nor among `besides`."""
+        taken, mask = self._taken.get, self._box.mask_inactive
+        also = () if besides is None or not len(besides) else keys_of(mask(besides))
+        return np.array([not taken(key) and key not in also for key in keys_of(mask(x))])
 
     def is_exhausted(self) -> bool:
         """Whether every configuration of a finite space is taken."""

@@ -8,6 +8,7 @@ from ._aging import Aging
 from ._clpso import CLPSO
 from ._cooperative import Cooperative
 from ._fips import FIPS
+from ._guided import Guided
 from ._hybrid import Hybrid
 from ._mortal import Mortal
 from ._standard import Standard
@@ -25,6 +26,7 @@ __all__ = [
     "Aggregation",
     "Aging",
     "Cooperative",
+    "Guided",
     "Hybrid",
     "MixedStopGo",
     "Mortal",

@@ -10,6 +10,7 @@ from ._aging import Aging
 from ._clpso import CLPSO
 from ._cooperative import Cooperative
 from ._fips import FIPS
+from ._guided import Guided
 from ._hybrid import Hybrid
 from ._mortal import Mortal
 from ._standard import Standard
@@ -32,6 +33,7 @@ VARIANTS: dict[str, type[Variant]] = {
     "clpso": CLPSO,
     "fips": FIPS,
     "hybrid": Hybrid,
+    "guided": Guided,
 }
 METHOD_NAMES = (*VARIANTS, "auto")
 Method = str | Variant
@@ -50,15 +52,22 @@ def choose(method: Method, budget: int | None, dimension: int) -> Variant:
     check_method(method)
     if isinstance(method, Variant):
         return method
-    return VARIANTS["hybrid" if method == "auto" else method]()
+    if method == "auto":
+        is_small = (
+            budget is not None and budget <= min(20 * dimension + 20, 200) and dimension <= 50
+        )
+        method = "guided" if is_small else "hybrid"
+    return VARIANTS[method]()
 
 
 def choose_for_tuning(method: Method, swarm_size: int) -> Variant:
     """The variant for a run of few, costly evaluations: a small swarm with short periods."""
-    variant = choose(method, None, 0)
+    variant = choose(method, 1, 1)
     if isinstance(method, str):
         variant = replace(variant, **variant._short_run)
-    return replace(variant, swarm_size=variant.swarm_size or swarm_size)
+    return replace(
+        variant, swarm_size=variant.swarm_size or min(swarm_size, variant._default_size(1))
+    )
 
 
 def unknown_settings(variant: Variant, settings: dict[str, Any]) -> list[str]:

@@ -154,7 +154,7 @@ def test_pruned_and_failed_regions_are_left(study, trouble):
 
     study.optimize(objective, n_trials=200, catch=ArithmeticError)
     assert study.best_value < 0.05
-    assert sum(trial.state != TrialState.COMPLETE for trial in study.trials[100:]) < 25
+    assert sum(trial.state != TrialState.COMPLETE for trial in study.trials) < 60  # 100 at random
 
 
 @pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")

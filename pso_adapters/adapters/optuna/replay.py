@@ -138,9 +138,12 @@ class Replay:
 def _result_of(trial: FrozenTrial, sign: float) -> tuple[np.ndarray, np.ndarray | None]:
     """A finished trial's value to minimise, shape ``(1,)``, and its constraints ``(1, m)``."""
     constraints = [value for _, value in sorted(getattr(trial, "constraints", {}).items())]
-    value = math.nan if trial.state == TrialState.FAIL or trial.value is None else trial.value
+    value = (
+        math.nan if trial.state == TrialState.FAIL or trial.value is None else sign * trial.value
+    )
     if trial.state == TrialState.PRUNED:
         # Its value is not comparable with a finished one's. As a violation, it ranks below
-        # every feasible complete trial, and by how far it got before by its value.
-        constraints.append(1 / (2 + (trial.last_step or 0)))
-    return np.array([sign * value]), np.array([constraints]) if constraints else None
+        # every feasible complete trial: by how far it got, and then by its last report.
+        report = 0.0 if math.isnan(value) else 0.5 - math.atan(math.asinh(value)) / math.pi
+        value, constraints = math.inf, [*constraints, 1 / (1 + (trial.last_step or 0) + report)]
+    return np.array([value]), np.array([constraints]) if constraints else None

@@ -1,0 +1,179 @@
+"""`guided` beside Optuna's samplers, at tens to hundreds of trials."""
+
+import importlib.util
+import warnings
+from collections import deque
+from functools import partial
+from itertools import product
+
+import bbob_measure
+import common
+import numpy as np
+import optuna
+import tuning_models
+import tuning_problems
+from sklearn.model_selection import RandomizedSearchCV
+
+import pso_adapters as pso
+from pso_adapters.variants import Guided
+
+PEERS = {
+    "TPESampler": optuna.samplers.TPESampler,
+    "CmaEsSampler": partial(
+        optuna.samplers.CmaEsSampler, with_margin=True, warn_independent_sampling=False
+    ),
+    "RandomSampler": optuna.samplers.RandomSampler,
+    "GPSampler": optuna.samplers.GPSampler,
+    "RandomizedSearchCV": RandomizedSearchCV,
+}
+OURS = {
+    "PSOSampler": pso.PSOSampler,
+    "without the model": partial(pso.PSOSampler, Guided(model=False)),
+    "without the swarm": partial(pso.PSOSampler, Guided(swarm=False)),
+    "standard swarm": partial(pso.PSOSampler, "standard"),
+    "PSOSearchCV": pso.PSOSearchCV,
+}
+USUAL = ["PSOSampler", "TPESampler", "CmaEsSampler", "RandomSampler"]
+
+
+def new_study(sampler, seed):
+    warnings.simplefilter("ignore")
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    return optuna.create_study(sampler=(PEERS | OURS)[sampler](seed=seed))
+
+
+def run(function, sampler, options, *axes):
+    tasks = product([sampler], *axes)
+    return np.array(common.run_all(function, tasks, options, peer=sampler in PEERS))
+
+
+def geometric_mean(values):
+    return np.exp(np.log(values).mean(axis=0))
+
+
+def table_ranks(sampler, name, seed, n_trials, in_flight):
+    table, study, out, losses = tuning_problems.table(*name), new_study(sampler, seed), deque(), []
+    # Once the table's best is found, further trials cannot change the rank.
+    while len(losses) < n_trials and (not losses or table.rank(min(losses)) > table.rank(-np.inf)):
+        trial = study.ask()
+        losses.append(table(trial))
+        out.append((trial, losses[-1]))
+        if len(out) == in_flight:
+            study.tell(*out.popleft())
+    return table.rank(np.minimum.accumulate(np.pad(losses, (0, n_trials - len(losses)), "edge")))
+
+
+def rank_curve(sampler, options, family="HPOBench", seeds=10, n_trials=200, in_flight=1):
+    names = tuning_problems.table_names(family)
+    return geometric_mean(
+        run(table_ranks, sampler, options, names, range(seeds), [n_trials], [in_flight])
+    )
+
+
+def rank_rows(curves):
+    rows = [["rank, % of the table", "30 trials", "100 trials", "200 trials"]]
+    for label, curve in curves.items():
+        rows.append(
+            [label, *(f"{curve[n - 1]:.3f}" if n <= len(curve) else "" for n in (30, 100, 200))]
+        )
+    return rows
+
+
+def tables(options):
+    curves = {sampler: rank_curve(sampler, options) for sampler in USUAL}
+    if importlib.util.find_spec("torch"):
+        curves["GPSampler (2 seeds)"] = rank_curve("GPSampler", options, seeds=2, n_trials=100)
+    if options.write:
+        lines = {name: (np.arange(1, len(curve) + 1), curve) for name, curve in curves.items()}
+        common.plot(
+            "tuning.png",
+            {"Eight HPOBench tables": lines},
+            "trials",
+            "rank of the best, %",
+            yscale="log",
+        )
+    return rank_rows(curves)
+
+
+def in_flight(options):
+    return rank_rows(
+        {
+            f"{sampler}, {n} in flight": rank_curve(sampler, options, seeds=6, in_flight=n)
+            for n, sampler in product((4, 8), USUAL[:2])
+        }
+    )
+
+
+def other_tables(options):
+    return rank_rows(
+        {
+            f"{sampler}, {family}": rank_curve(sampler, options, family, seeds=6, n_trials=100)
+            for family, sampler in product(("HPOLib", "NASBench201"), USUAL[:2])
+        }
+    )
+
+
+def swarm_and_model(options):
+    return rank_rows({name: rank_curve(name, options, n_trials=100) for name in list(OURS)[:4]})
+
+
+def bbob_targets(sampler, function, dimension):
+    def solver(fun, bounds, budget, seed):
+        def objective(trial):
+            return fun([trial.suggest_float(f"x{k}", -5, 5) for k in range(dimension)])
+
+        new_study(sampler, seed).optimize(objective, budget)
+
+    return bbob_measure.bbob(function, 1, dimension, 1000).curve(solver, function, [200, 1000])
+
+
+def continuous(options):
+    rows = [["share of BBOB targets", "5-D, 200 trials", "5-D, 1000", "10-D, 200", "10-D, 1000"]]
+    for sampler in USUAL:
+        shares = [run(bbob_targets, sampler, options, bbob_measure.FUNCTIONS, [d]) for d in (5, 10)]
+        rows.append([sampler, *(f"{share:.3f}" for share in np.mean(shares, axis=1).ravel())])
+    return rows
+
+
+def model_loss(tool, name, seed):
+    if tool.endswith("Sampler"):
+        study = new_study(tool, seed)
+        study.optimize(partial(tuning_models.objective, name), 50)
+        return study.best_value
+    estimator, space, X, y = tuning_models.model(name)
+    options = {"n_iter": 50, "cv": tuning_models.FOLDS, "refit": False, "random_state": seed}
+    return 1 - (PEERS | OURS)[tool](estimator, space, **options).fit(X, y).best_score_
+
+
+def models(options):
+    rows = [["loss in %, mean ± standard error", *tuning_models.NAMES]]
+    for tool in ("PSOSampler", "PSOSearchCV", "TPESampler", "RandomizedSearchCV"):
+        losses = [100 * run(model_loss, tool, options, [name], range(8)) for name in rows[0][1:]]
+        rows.append(
+            [tool, *(f"{x.mean():.2f} ± {x.std(ddof=1) / len(x) ** 0.5:.2f}" for x in losses)]
+        )
+    return rows
+
+
+def awkward_regret(sampler, name, seed):
+    study, objective = new_study(sampler, seed), tuning_problems.AWKWARD[name]
+    study.optimize(lambda t: objective(t, np.random.default_rng(seed)), 100, catch=ArithmeticError)
+    # CmaEsSampler and RandomSampler may find no feasible trial.
+    try:
+        return max(study.best_value, 1e-6)
+    except ValueError:
+        return np.inf
+
+
+def awkward(options):
+    rows = [["median regret at 100 trials", *USUAL]]
+    for name in tuning_problems.AWKWARD:
+        regrets = [run(awkward_regret, sampler, options, [name], range(8)) for sampler in USUAL]
+        rows.append([name.replace("_", " "), *(f"{np.median(one):.2g}" for one in regrets)])
+    return rows
+
+
+TABLES = [tables, in_flight, other_tables, swarm_and_model, continuous, models, awkward]
+
+if __name__ == "__main__":
+    common.command_line(__doc__, {table.__name__: table for table in TABLES})

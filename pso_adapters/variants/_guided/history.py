@@ -1,0 +1,108 @@
+"""The results so far, and the swarm that follows from them."""
+
+import numpy as np
+
+from ...engine import ranking
+from ...engine.state import Results, State
+
+_TRAINING_POINTS = 100
+_CELLS = 16
+
+
+class History:
+    """Every result in order of arrival, with NaN on the axes that a point did not use.
+
+    Result k belongs to particle ``k % size``. The run is divided into epochs, each ending
+    when it stalls. Odd epochs start from nothing, to find another basin; even ones see
+    everything again.
+    """
+
+    def __init__(self, dimension: int) -> None:
+        self.count = 0
+        self._x, self._score = np.empty((64, dimension)), np.empty(64, complex)
+        # How far the worst constraint is broken; negative inside, NaN if there is none.
+        self.excess = np.empty(64)
+        # The first result that the present epoch sees.
+        self.first = 0
+        self._epoch = self._marked_at = 0
+        self._mark = self._best = self._record = ranking.FAILED
+
+    @property
+    def x(self) -> np.ndarray:
+        return self._x[: self.count]
+
+    @property
+    def score(self) -> np.ndarray:
+        return self._score[: self.count]
+
+    def add(self, state: State, results: Results) -> None:
+        x = results.x if results.inactive is None else np.where(results.inactive, np.nan, results.x)
+        excess = np.where(results.score.real > 0, results.score.real, np.nan)
+        if results.inequalities is not None and results.inequalities.size:
+            excess = np.fmax(excess, results.inequalities.max(axis=1))
+        for row, (point, score) in enumerate(zip(x, results.score.tolist(), strict=True)):
+            if self.count == len(self._x):
+                self._x, self._score = np.tile(self._x, (2, 1)), np.tile(self._score, 2)
+                self.excess = np.tile(self.excess, 2)
+            self._x[self.count], self._score[self.count] = point, score
+            self.excess[self.count] = excess[row]
+            self._move_particle(state, self.count % state.size, point, score)
+            self.count += 1
+            self._watch_progress(state, score)
+
+    @property
+    def idle(self) -> int:
+        """Results since the epoch last made progress."""
+        return self.count - self._marked_at
+
+    def coarse_rows(self, state: State, count: int) -> np.ndarray | None:
+        """The best result in each cell of a coarse grid: the best cells and the latest.
+
+        None while few results share a cell, when the close view is as good.
+        """
+        rows = np.arange(max(count - 4 * _TRAINING_POINTS, 0), count)
+        rows = rows[self._score[rows].argsort(kind="stable")]
+        x = self._x[rows]
+        offsets = (x - np.nan_to_num(x[0])) / state.box.width
+        cells = np.nan_to_num(np.rint(offsets * _CELLS), nan=0.5)
+        # Square roots of distinct numbers give each cell its own sum, nearly always.
+        keys = (cells * np.sqrt(np.arange(x.shape[1]) + np.pi)).sum(axis=1)
+        kept = rows[np.sort(np.unique(keys, return_index=True)[1])]
+        if len(kept) > 0.9 * len(rows) or len(kept) < 2:
+            return None
+        half = _TRAINING_POINTS // 2
+        return np.concatenate([kept[:half], np.sort(kept[half:])[-half:]])
+
+    def close_rows(self, state: State, count: int) -> np.ndarray:
+        """Of the first `count` results, the epoch's best, then those near it and the latest."""
+        x, score = self._x[self.first : count], self._score[self.first : count]
+        best = score.argmin()
+        order = state.box.squared_distances(x, x[best])
+        order[-_TRAINING_POINTS // 8 :], order[best] = -1, -2
+        return self.first + order.argsort(kind="stable")[:_TRAINING_POINTS]
+
+    def _move_particle(
+        self, state: State, particle: int, point: np.ndarray, score: complex
+    ) -> None:
+        point = np.where(np.isnan(point), state.position[particle], point)
+        state.velocity[particle] = point - state.position[particle]
+        state.position[particle], state.score[particle] = point, score
+        if not ranking.is_better(state.pbest_score.item(particle), score):
+            state.pbest[particle], state.pbest_score[particle] = point, score
+
+    def _watch_progress(self, state: State, score: complex) -> None:
+        if ranking.is_better(score, self._record):
+            self._record = score
+        # An epoch that trails the record must gain on it to count as progressing.
+        behind = score.imag - self._record.imag if score.real == 0 else 0.0
+        if ranking.improves(score, self._mark, 1e-11, 0.1 * behind if behind < np.inf else 0):
+            self._mark, self._marked_at = score, self.count
+        elif self.count - self._marked_at > 40 + 8 * state.box.dimension:
+            self._epoch += 1
+            self._marked_at = self.count
+            state.restarts.append(self.count)
+            if self._epoch % 2:
+                self.first, self._mark = self.count, ranking.FAILED
+                state.pbest_score[:] = ranking.FAILED
+            else:
+                self.first, self._mark = 0, self._record

@@ -1,0 +1,81 @@
+"""The many moves that a particle considers before one is evaluated."""
+
+import numpy as np
+
+from ...engine import motion
+from ...engine.state import State
+
+# Shares of flights, mutants, differential steps and random points.
+_MIX = (0.2, 0.55, 0.2, 0.05)
+
+
+def draw_moves(
+    state: State, particle: int, elite: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Flights of `particle`, mutants of the `elite` points (best first), and random points."""
+    box = state.box
+    kinds = rng.multinomial(count, _MIX)
+    anywhere = box.from_unit(rng.random((count, box.dimension)))
+    leaders = elite[(rng.random(count) ** 3 * min(len(elite), 5)).astype(int)]
+    flown, mutated, blended, _ = np.split(np.arange(count), np.cumsum(kinds[:3]))
+    x = anywhere.copy()
+    x[flown] = _flights(state, particle, leaders[flown], rng)
+    x[mutated] = _mutants(state, leaders[mutated], anywhere[mutated], rng)
+    x[blended] = _differential_steps(state, leaders[blended], elite, rng)
+    return box.snap(x)
+
+
+def small_steps(
+    state: State, point: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Moves along the continuous axes, all of one random, small size."""
+    box = state.box
+    spread = 10 ** rng.uniform(-3, -1.3) * box.width * box.continuous
+    return box.snap(point + rng.normal(size=(count, box.dimension)) * spread)
+
+
+def _flights(
+    state: State, particle: int, leaders: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    position, pbest, axes = state.position[particle], state.pbest[particle], state.box.categories
+    velocity = np.tile(state.velocity[particle], (len(leaders), 1))
+    to_pbest, inertia = (
+        np.tile(pbest - position, (len(leaders), 1)),
+        0.7 * rng.random((len(leaders), 1)),
+    )
+    random = rng.random((2, *leaders.shape))
+    motion.accelerate(velocity, to_pbest, leaders - position, (inertia, 1.0, 1.5), random)
+    x = position + velocity
+    x[:, axes] = np.where(random[0][:, axes] < 0.4, pbest[axes], leaders[:, axes])
+    return x
+
+
+def _mutants(
+    state: State, parents: np.ndarray, anywhere: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Change a few coordinates of each parent, by steps of many sizes."""
+    box, (n, d) = state.box, parents.shape
+    draw = rng.random((n, d))
+    changed = (draw < 2 * rng.exponential(size=(n, 1)) / d) | (
+        draw == draw.min(axis=1, keepdims=True)
+    )
+    spread = 0.5 * 10 ** (-1.5 * rng.random((n, 1))) * box.width
+    step = rng.normal(size=(n, d)) * spread
+    moved = parents + step + 0.5 * np.sign(step) * box.integer
+    moved[:, box.categories] = anywhere[:, box.categories]
+    return np.where(changed, moved, parents)
+
+
+def _differential_steps(
+    state: State, leaders: np.ndarray, elite: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Random blends of the differences among the elite, which follow a valley's shape."""
+    n, axes = len(leaders), state.box.categories
+    weights = rng.normal(size=(n, len(elite))) * 10 ** rng.uniform(-0.7, 0.4, (n, 1))
+    steps = weights @ (elite - elite.mean(axis=0)) / np.sqrt(len(elite))
+    # A little along each axis too, or the elite could collapse onto a plane.
+    steps += 0.3 * np.abs(weights[:, :1]) * rng.normal(size=steps.shape) * elite.std(axis=0)
+    x = leaders + steps
+    donors = elite[rng.integers(len(elite), size=n)][:, axes]
+    x[:, axes] = np.where(rng.random(donors.shape) < 0.3, donors, leaders[:, axes])
+    return x
