@@ -17,18 +17,22 @@ from ..variants._table import configure
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
 
-def generator(rng: Any, name: str = "rng") -> np.random.Generator:
-    """A generator of our own; one that the user passed is drawn from once."""
+def entropy(rng: Any, name: str = "rng") -> list[int]:
+    """Integers to seed a generator of our own; one that the user passed is drawn from once."""
     if isinstance(rng, np.random.RandomState):
-        return np.random.default_rng(rng.randint(2**32, size=4, dtype=np.uint32))
-    if isinstance(rng, (np.random.Generator, np.random.BitGenerator)):
-        return np.random.default_rng(np.random.default_rng(rng).integers(2**63, size=2))
+        return rng.randint(2**32, size=4, dtype=np.uint32).tolist()
+    if isinstance(rng, Integral) and int(rng) >= 0:
+        return [int(rng)]
     try:
-        return np.random.default_rng(rng)
+        return np.random.default_rng(rng).integers(2**32, size=4).tolist()
     except (TypeError, ValueError) as error:
         raise (ValueError if isinstance(rng, Integral) else TypeError)(
             f"{name} must be None, an integer >= 0 or a numpy Generator, got {rng!r}."
         ) from error
+
+
+def generator(rng: Any, name: str = "rng") -> np.random.Generator:
+    return np.random.default_rng(entropy(rng, name))
 
 
 def read_box(bounds: Any, x0: Any, integrality: Any, init: Any) -> tuple[Box, np.ndarray | None]:

@@ -63,6 +63,7 @@ class Box:
         self.categories = np.empty(0, int)
         self.grids: dict[int, Grid] = {}
         # axis -> (parent axis, parent's coordinates that switch the axis off), parents first.
+        # An axis that is its own parent is always off.
         self.conditions: dict[int, tuple[int, tuple[float, ...]]] = {}
 
     @property
@@ -142,5 +143,6 @@ class Box:
         x = x + 0.0
         for axis, (parent, off) in self.conditions.items():
             column = x[:, parent]
-            x[np.isnan(column) | (column[:, None] == off).any(axis=1), axis] = np.nan
+            is_off = np.isnan(column) | (column[:, None] == off).any(axis=1)
+            x[is_off | (parent == axis), axis] = np.nan
         return x

@@ -153,11 +153,12 @@ class Engine:
         self._note_best(results.x, score)
         self.variant._welcome(state, results)
 
-    def begin_polish(self) -> None:
+    def begin_polish(self) -> LocalSearch:
         """Let a local solver descend from the best point before the swarm goes on."""
         self.drain()
         self._current = None
         self.polish = LocalSearch(self.state, self.state.best, self.state.best_score)
+        return self.polish
 
     def drain(self) -> None:
         """Give the variant the results that arrived one by one."""

@@ -15,7 +15,8 @@ from optuna.trial import FrozenTrial
 
 from ..space import Choice, LogInteger, Real, Stepped, box_of
 
-# Trials in a row that must agree on a narrower range before it replaces the wider one.
+# Trials in a row that must agree on a narrower range before it replaces the wider one,
+# or go without a parameter before it counts as dropped.
 _SETTLED = 5
 # A parameter with more values than this is not considered as another one's switch.
 _MAX_SWITCH_LEVELS = 64
@@ -76,6 +77,8 @@ class SpaceTracker:
         # Per (name, value) in complete trials: names always present with it, and ever present.
         self._company: dict[tuple[str, Any], tuple[frozenset[str], frozenset[str]]] = {}
         self._presence: Counter[str] = Counter()
+        self._complete = 0
+        self._last_used: dict[str, int] = {}
         self._conditions: tuple[Space, dict] | None = None
 
     def see(self, trial: FrozenTrial, finished: bool) -> None:
@@ -99,6 +102,8 @@ class SpaceTracker:
         """Note which parameters a complete trial had, under which choices."""
         names = frozenset(trial.params)
         self._presence.update(names)
+        self._complete += 1
+        self._last_used.update(dict.fromkeys(names, self._complete))
         for name, distribution in trial.distributions.items():
             if isinstance(distribution, FloatDistribution) and distribution.step is None:
                 continue
@@ -109,10 +114,20 @@ class SpaceTracker:
                 self._company[key], self._conditions = after, None
 
     def conditions(self, space: Space) -> dict[int, tuple[int, tuple[float, ...]]]:
-        """For each parameter that one discrete parameter switches on and off, that rule."""
+        """For each parameter that one discrete parameter switches on and off, that rule.
+
+        A parameter with no such rule that the objective has stopped using is always off.
+        """
         if self._conditions is None or self._conditions[0] is not space:
             self._conditions = space, self._find_conditions(space)
-        return self._conditions[1]
+        found = self._conditions[1]
+        abandoned = {
+            axis: (axis, ())
+            for axis, name in enumerate(space.axes)
+            if axis not in found
+            and self._complete - self._last_used.get(name, math.inf) >= _SETTLED
+        }
+        return abandoned | found
 
     def _find_conditions(self, space: Space) -> dict[int, tuple[int, tuple[float, ...]]]:
         index = {name: axis for axis, name in enumerate(space.axes)}

@@ -62,6 +62,14 @@ class Constraints:
     def __bool__(self) -> bool:
         return bool(self._parts)
 
+    def numbers(self) -> list[tuple]:
+        """Per constraint, the data that defines it, apart from its function."""
+        matrices: list[Any] = [getattr(one, "A", ()) for one in self.originals]
+        return [
+            (part.lower, part.upper, matrix.data if issparse(matrix) else matrix, *part.args)
+            for part, matrix in zip(self._parts, matrices, strict=True)
+        ]
+
     def evaluate(
         self, x: np.ndarray, vectorized: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

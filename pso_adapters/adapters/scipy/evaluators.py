@@ -1,11 +1,9 @@
-"""Ways to have a batch of points evaluated."""
+"""Having a batch evaluated in this process, or through a map."""
 
 import math
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 import cloudpickle
@@ -49,8 +47,11 @@ class Portable:
         self.objective = objective
         self._pickled: bytes | None = None
 
-    def __call__(self, x: np.ndarray, need: Need) -> Outcome:
-        return self.objective(x, need)
+    def __call__(self, x: np.ndarray, need: Need) -> Outcome | StopIteration:
+        try:
+            return self.objective(x, need)
+        except StopIteration as error:
+            return error  # raised, it would end a map without a word
 
     def pickled(self) -> bytes:
         if self._pickled is None:
@@ -64,7 +65,11 @@ class Portable:
         return self._pickled
 
     def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes]]:
-        return cloudpickle.loads, (self.pickled(),)
+        return _unpickled, (self.pickled(),)
+
+
+def _unpickled(pickled: bytes) -> Portable:
+    return Portable(cloudpickle.loads(pickled))
 
 
 class Mapped(Serial):
@@ -77,35 +82,11 @@ class Mapped(Serial):
     def evaluate(self, x: np.ndarray, need: Need, deliver: Deliver) -> None:
         delivered = 0
         for outcome in self._map(partial(self._portable, need=need), list(x)):
+            if isinstance(outcome, StopIteration):
+                raise outcome
             if not isinstance(outcome, Outcome) or delivered == len(x):
                 break
             deliver(delivered, outcome)
             delivered += 1
         if delivered < len(x):
             raise ValueError("workers must behave like map(func, iterable): one result per item.")
-
-
-def evaluator_for(objective: Objective, workers: Any, vectorized: bool, deadline: float) -> Serial:
-    """The evaluator that `workers` and `vectorized` ask for. It starts no worker yet."""
-    is_count = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if workers is None or (is_count and workers == 1):
-        return Vectorized(objective) if vectorized else Serial(objective, deadline)
-    if vectorized:
-        warnings.warn(
-            "workers overrides vectorized, as in differential_evolution: the objective gets "
-            "one point at a time. Drop one of the two.",
-            UserWarning,
-            stacklevel=4,
-        )
-    if callable(workers):
-        return Mapped(objective, workers)
-    if is_count and workers:
-        from joblib import Parallel, delayed
-
-        def through_joblib(function: Callable, points: list) -> list:
-            return Parallel(workers)(delayed(function)(point) for point in points)
-
-        return Mapped(objective, through_joblib)
-    raise (ValueError if is_count else TypeError)(
-        f"workers must be a number of processes (-1 for all cores) or a map, got {workers!r}."
-    )

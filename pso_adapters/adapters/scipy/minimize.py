@@ -1,22 +1,31 @@
 """`minimize`: the options of a run, checked and put together."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from numbers import Integral
+from os import PathLike
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ...engine import checks
+from ...engine.core import Engine
 from ...engine.stopping import Stopping
 from ...engine.variant import Variant
 from ...variants._table import Method, choose, configure
-from ..arguments import Seed, build_engine, generator, read_box
+from ..arguments import Seed, build_engine, entropy, read_box
+from .checkpoint import Checkpoint
 from .constraints import Constraints
-from .evaluators import evaluator_for
+from .evaluators import Mapped
+from .feed import AsynchronousFeed, Feed
 from .objective import Objective
+from .pools import Pool
 from .report import Reporter
 from .run import Run
+from .workers import evaluator_for
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,8 @@ def minimize(
     callback: Callable[..., Any] | None = None,
     disp: bool = False,
     progress: bool = False,
+    checkpoint: str | PathLike[str] | None = None,
+    asynchronous: bool = False,
     **settings: Any,
 ) -> OptimizeResult:
     """Find the global minimum of a function with a particle swarm.
@@ -98,7 +109,7 @@ def minimize(
     vectorized : bool, default False
         `fun` gets shape ``(D, S)``, one point per column, and returns ``(S,)``;
         constraint functions return ``(M, S)``.
-    workers : int or map-like callable, default 1
+    workers : int, map-like callable, Executor or Dask Client, default 1
         A number of processes (-1 for all cores), or where to evaluate.
     polish : bool or callable, default True
         Refine the best point with a local solver, inside the budget.
@@ -109,6 +120,11 @@ def minimize(
         Print a line per generation and a summary.
     progress : bool, default False
         Show a progress bar.
+    checkpoint : path, optional
+        Record each result in this file. The same call again goes on from there.
+    asynchronous : bool, default False
+        Give each worker a new point as soon as it is free. The run then depends on timing,
+        and a seed no longer repeats it.
     **settings
         Settings of the variant, such as ``topology="ring"``.
 
@@ -166,10 +182,34 @@ def solve(options: dict[str, Any], dialect: Dialect) -> OptimizeResult:
     if options["rng"] is not None and options["seed"] is not None:
         raise TypeError("rng and seed are two names for one thing. Give only one.")
     seed_name = "rng" if options["seed"] is None else "seed"
-    rng = generator(options[seed_name], seed_name)
-    engine = build_engine(box, points, variant, init, swarm_size, budget, rng)
-    engine.state.max_generations = stopping.maxiter
-    return Run(engine, evaluator, stopping, reporter, polish).solve()
+    seed = entropy(options[seed_name], seed_name)
+    asynchronous = checks.flag("asynchronous", options["asynchronous"])
+    if asynchronous and isinstance(evaluator, Mapped):
+        raise ValueError("asynchronous needs workers to be a number, an executor or a Dask Client.")
+
+    def engine_from(seed: list[int]) -> Engine:
+        rng = np.random.default_rng(seed)
+        return build_engine(box, points, variant, init, swarm_size, budget, rng)
+
+    engine, checkpoint = engine_from(seed), None
+    with ExitStack() as cleanup:
+        if options["checkpoint"] is not None:
+            checkpoint = Checkpoint(options["checkpoint"], box, objective, seed)
+            cleanup.callback(checkpoint.close)
+            # Only an integer names the same stream again in a second call.
+            if not isinstance(options[seed_name], Integral):
+                engine = engine_from(checkpoint.seed)
+        engine.state.max_generations = stopping.maxiter
+        engine.state.has_gradient = objective.has_gradient
+        for part in (engine, evaluator, reporter):
+            cleanup.callback(part.close)
+        reporter.open(stopping.maxfev)
+        feed = Feed(engine, evaluator, checkpoint)
+        if asynchronous and isinstance(evaluator, Pool):
+            feed = AsynchronousFeed(engine, evaluator, checkpoint)
+        result = Run(feed, stopping, reporter, polish).solve()
+    reporter.summary(result)
+    return result
 
 
 def _read_limits(options: dict[str, Any], dialect: Dialect) -> Stopping:

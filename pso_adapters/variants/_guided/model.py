@@ -34,7 +34,8 @@ def losses(score: np.ndarray) -> np.ndarray:
     if not known.all():
         ranks = np.unique(score[~known], return_inverse=True)[1]
         y[~known] = np.quantile(y[known], 0.85) if known.any() else 0
-        y[~known] += 0.5 * (1 + ranks) / (1 + ranks.max())
+        # Where most results are pruned, their order is most of what there is to learn.
+        y[~known] += (0.5 + 3 * (~known).mean() ** 2) * (1 + ranks) / (1 + ranks.max())
     return (y - y.mean()) / (y.std() or 1.0) - 1
 
 

@@ -35,7 +35,7 @@ class GaussianSearch(Part):
         self._points: list[np.ndarray] = []
         self._scores: list[np.ndarray] = []
         self._updates = 0
-        self._levels: list[complex] = []
+        self._levels: list[tuple[complex, complex]] = []
         self._set_rates(n, batch)
 
     def _set_rates(self, n: int, batch: int) -> None:
@@ -142,22 +142,27 @@ class GaussianSearch(Part):
             self._scale[integer] *= np.maximum(floor / self._deviations()[integer], 1)
 
     def _check_progress(self, state: State, ranked: np.ndarray) -> None:
-        levels, window = self._levels, self._window
-        levels.append(ranked.item(len(ranked) // 4))
+        good, poor = ranked.item(len(ranked) // 4), ranked.item(len(ranked) * 3 // 4)
+        self._levels.append((good, poor))
         if self._updates % 4:
             return
         deviations = self._deviations()
-        settled = self._has_settled(state, ranked.item(len(ranked) * 3 // 4))
-        stalled = False
-        if len(levels) >= 3 * window:
-            del levels[: -3 * window]
-            old, new = np.sort(levels[:window]), np.sort(levels[-window:])
-            stalled = not new[window // 2] < old[window // 2]
-        if settled or stalled or (deviations < 4 * np.spacing(np.abs(self.mean))).all():
+        at_resolution = (deviations < 4 * np.spacing(np.abs(self.mean))).all()
+        if self._has_settled(state, poor) or at_resolution or self._is_wandering():
             self.close()
         widest = (deviations / state.box.width).max()
         if widest > 0.5:
             self.sigma *= 0.5 / widest
+
+    def _is_wandering(self) -> bool:
+        """Whether poor points of late are still no better than the good ones of long ago."""
+        window = self._window
+        if len(self._levels) < 3 * window:
+            return False
+        del self._levels[: -3 * window]
+        levels = np.array(self._levels)
+        old, new = np.sort(levels[:window, 0]), np.sort(levels[-window:, 1])
+        return not new[window // 2] < old[window // 2]
 
 
 def _fold(x: np.ndarray, state: State) -> np.ndarray:

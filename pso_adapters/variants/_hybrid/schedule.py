@@ -19,8 +19,9 @@ from .gaussian import GaussianSearch
 from .hops import Minima, Screening, differential_hops, mutant_of_best
 from .particles import ParticleSearch
 
-_LEADER_BONUS = 2.0
-_WIDE_SPREAD = 0.16
+_LEADER_BONUS = 3.0
+_NO_TREND_SHIFT = 2.5
+_WIDE_SPREAD = 0.15
 _DIFFERENTIAL_HOPS = 0.6
 # Searches from scratch that must end at the record before a problem counts as easy.
 _AGREEMENT = 5
@@ -121,7 +122,18 @@ class Schedule:
         account.cost = max(state.spent - self._began_at, 1)
         account.spent += account.cost
         account.turns += 1
-        if ranking.improves(state.best_score, self._record, 1e-8, self._tie):
+        gained = ranking.improves(state.best_score, self._record, 1e-8, self._tie)
+        is_first_wide = self._kind == "wide" and account.turns == 1
+        if (
+            is_first_wide
+            and not gained
+            and self._leader != "axes"
+            and "multistart" in self._accounts
+        ):
+            # Plain descents did as well for far less: the minima show no overall trend.
+            account.share /= _NO_TREND_SHIFT
+            self._accounts["multistart"].share *= _NO_TREND_SHIFT
+        if gained:
             self._leader, self._agreed = self._kind, 0
             self._differed += 1
         elif self._kind in _FROM_SCRATCH:
