@@ -82,7 +82,7 @@ def rank_rows(curves):
 def tables(options):
     curves = {sampler: rank_curve(sampler, options) for sampler in USUAL}
     if importlib.util.find_spec("torch"):
-        curves["GPSampler (2 seeds)"] = rank_curve("GPSampler", options, seeds=2, n_trials=100)
+        curves["GPSampler (1 seed)"] = rank_curve("GPSampler", options, seeds=1, n_trials=100)
     if options.write:
         lines = {name: (np.arange(1, len(curve) + 1), curve) for name, curve in curves.items()}
         common.plot(
@@ -148,7 +148,7 @@ def model_loss(tool, name, seed):
 def models(options):
     rows = [["loss in %, mean ± standard error", *tuning_models.NAMES]]
     for tool in ("PSOSampler", "PSOSearchCV", "TPESampler", "RandomizedSearchCV"):
-        losses = [100 * run(model_loss, tool, options, [name], range(8)) for name in rows[0][1:]]
+        losses = [100 * run(model_loss, tool, options, [name], range(6)) for name in rows[0][1:]]
         rows.append(
             [tool, *(f"{x.mean():.2f} ± {x.std(ddof=1) / len(x) ** 0.5:.2f}" for x in losses)]
         )

@@ -130,7 +130,7 @@ def stopping(options):
 
 TABLES = {
     "constrained": partial(
-        solved_table, CONSTRAINED, ["hybrid", "particle_swarm", "DE"], SEEDS[:5]
+        solved_table, CONSTRAINED, ["hybrid", "particle_swarm", "DE"], SEEDS[:3]
     ),
     "mixed": partial(solved_table, MIXED, ["hybrid", "DE"], SEEDS),
     "rough": rough,

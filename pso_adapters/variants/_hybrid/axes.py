@@ -17,27 +17,6 @@ _GAPS, _DIPS = 5, 3
 _GROUP = 32
 
 
-class AdditivityTest(WaitingPart):
-    """Whether the objective is a sum of terms in one variable each.
-
-    Swapping coordinates between two points then leaves the sum of their values unchanged.
-    """
-
-    is_additive = False
-
-    def _next(self, state: State) -> Proposal:
-        one, other = state.box.snap(state.uniform(2))
-        swapped = state.rng.random((3, len(one))) < 0.5
-        swapped[:, :2] = [True, False][: len(one)]
-        mixes = [np.where(swapped, other, one), np.where(swapped, one, other)]
-        return Proposal(np.vstack([one, mixes[0], other, mixes[1]]), exact=True)
-
-    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
-        values = ranking.as_numbers(results.score)
-        self.is_additive = np.ptp(values[:4] + values[4:]) < 1e-6 * np.ptp(values)
-        self.close()
-
-
 class AxisSearch(WaitingPart):
     """Searches a group of axes at once, then tries their best coordinates together."""
 

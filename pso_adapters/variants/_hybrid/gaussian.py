@@ -57,7 +57,7 @@ class GaussianSearch(Part):
         self._weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
         self._decay = 1 - c_1 - c_mu * self._weights.sum()
         self._usual_norm = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-        self._refresh_gap = max(1, int(1 / (2 * n * (c_1 + c_mu))))
+        self._refresh_gap = max(1, int(0.08 / (c_1 + c_mu))) if self._full else 1
         self._window = 10 + 30 * n // batch
 
     def propose(self, state: State) -> Proposal:

@@ -1,6 +1,6 @@
 """Which search runs next.
 
-The opening is a descent from the best starting point, then a test for an additive
+The opening is a descent from the best starting point, then a `Probe` of the
 objective. After that each kind of search has a share of the evaluations, and the turn goes
 to the kind that is furthest behind its share. The kind that set the record gets more.
 """
@@ -14,10 +14,11 @@ from ...engine import ranking
 from ...engine.local import LocalSearch
 from ...engine.part import Part
 from ...engine.state import Proposal, State
-from .axes import AdditivityTest, AxisSearch
+from .axes import AxisSearch
 from .gaussian import GaussianSearch
 from .hops import Minima, Screening, differential_hops, mutant_of_best
 from .particles import ParticleSearch
+from .probe import Probe
 
 _LEADER_BONUS = 3.0
 _NO_TREND_SHIFT = 2.5
@@ -96,21 +97,28 @@ class Schedule:
                 return _descent(state, state.best, state.best_score)
         elif isinstance(ended, LocalSearch):
             self._minima.add(state, ended.best, ended.best_score)
-        elif isinstance(ended, AdditivityTest):
-            if ended.is_additive:
-                self._accounts["axes"] = _Account(0.5, 0)
+        elif isinstance(ended, Probe):
+            self._heed(state, ended)
         elif self._deserves_descent(ended):
             return _descent(state, ended.best, ended.best_score)
         if ended is not None and self._kind != "opening":
             self._settle(state, ended)
-        elif "partition" in self._parts and not isinstance(ended, AdditivityTest):
-            return AdditivityTest(state.best)
+        elif not isinstance(ended, Probe):
+            return Probe(state.best)
         self._kind = min(self._accounts, key=self._lead_over_share)
         may_be_easy = not self._differed and self._agreed < _AGREEMENT
         if state.budget is None and may_be_easy and "multistart" in self._accounts:
             self._kind = "multistart"
         self._record, self._began_at = state.best_score, state.spent
         return self._begin(state, self._kind)
+
+    def _heed(self, state: State, probe: Probe) -> None:
+        if probe.is_noisy and not (state.has_gradient or state.is_constrained):
+            # Finite differences of noise lead nowhere.
+            self._parts = self._parts - {"local"}
+            self._accounts = _open_accounts(state, self._parts)
+        if probe.is_additive and "axes" in self._accounts:
+            self._accounts["axes"] = _Account(0.5, 0)
 
     def _deserves_descent(self, ended: Part) -> bool:
         if self._kind == "axes" and not ranking.is_better(ended.best_score, self._record):
