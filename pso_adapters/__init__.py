@@ -9,6 +9,7 @@ from .adapters.scipy.evolution import particle_swarm
 from .adapters.scipy.minimize import minimize
 
 if TYPE_CHECKING:
+    from . import plotting as plotting
     from . import suite
     from .adapters.optuna.sampler import PSOSampler
     from .adapters.sklearn.search import PSOSearchCV
@@ -36,7 +37,7 @@ _LAZY_CLASSES = {
 def __getattr__(name: str) -> Any:
     if name in _LAZY_CLASSES:
         return getattr(import_module(_LAZY_CLASSES[name], __name__), name)
-    if name in ("suite",):
+    if name in ("plotting", "suite"):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

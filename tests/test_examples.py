@@ -36,3 +36,23 @@ def test_digits_search(figures):
 def test_gaussian_process_kernel(figures):
     found = figures("gaussian_process")
     assert found["pso.minimize"] >= found["default (L-BFGS-B)"] - 1e-3
+
+
+def test_pressure_vessel(figures):
+    assert 6059.71 < figures("pressure_vessel")["cost"] < 6100
+
+
+def test_dask_run(figures):
+    found = figures("dask_resumable")
+    assert found["after 450 evaluations"] <= min(found["after 150 evaluations"], 0.11)
+
+
+def test_ask_and_tell(figures):
+    assert figures("ask_tell")["net yield"] > 74
+
+
+def test_a_variant_of_ones_own(figures):
+    found = figures("own_variant")
+    assert found["SciPy, Rosenbrock"] < 1e-8
+    assert found["Optuna, a parabola"] < 1e-3
+    assert found["scikit-learn, iris"] > 0.96

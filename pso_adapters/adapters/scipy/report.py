@@ -23,7 +23,8 @@ class SwarmResult(OptimizeResult):
                 return f"<array of shape {value.shape}>"
             return brief(np.concatenate(value)) if isinstance(value, list) and value else value
 
-        return repr(OptimizeResult({name: brief(value) for name, value in self.items()}))
+        with np.printoptions(threshold=12, edgeitems=2):
+            return repr(OptimizeResult({name: brief(value) for name, value in self.items()}))
 
 
 def snapshot(engine: Engine) -> SwarmResult:

@@ -1,0 +1,103 @@
+"""How busy workers stay, how well processes share a study, and how fast a study resumes."""
+
+import multiprocessing
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import common
+import numpy as np
+import optuna
+from optuna.storages.journal import JournalFileBackend
+
+import pso_adapters as pso
+from pso_adapters import suite
+
+PROBLEM = suite.problem("rastrigin", 10, shift=0.25, rotate=True)
+WORKERS = 8
+
+
+def sleeper(x, varied):
+    # From 9 to 91 ms, 50 on average.
+    time.sleep(np.random.default_rng().uniform(0.1, 1) / 11 if varied else 0.05)
+    return PROBLEM(x)
+
+
+def efficiency(options):
+    from distributed import Client, LocalCluster
+
+    def measure(workers, method, varied, asynchronous):
+        settings = {"args": (varied,), "bounds": PROBLEM.bounds, "method": method, "rng": 0}
+        settings |= {"workers": workers, "asynchronous": asynchronous}
+        started = time.perf_counter()
+        result = pso.minimize(sleeper, maxfev=1200, **settings)
+        return f"{result.nfev * 0.05 / WORKERS / (time.perf_counter() - started):.0%}"
+
+    layout = {"threads_per_worker": WORKERS // 2, "host": "127.0.0.1", "dashboard_address": None}
+    rows = [["8 workers", "50 ms", "varied tenfold", "varied, asynchronous"]]
+    with (
+        ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as executor,
+        LocalCluster(n_workers=2, **layout) as cluster,
+        Client(cluster) as client,
+    ):
+        for name, workers, method in [
+            ("processes", executor, "standard"),
+            ("processes", executor, "hybrid"),
+            ("Dask", client, "standard"),
+        ]:
+            # Starting the workers is not timed.
+            pso.minimize(sleeper, args=(False,), bounds=PROBLEM.bounds, workers=workers, maxfev=160)
+            modes = [(False, False), (True, False), (True, True)]
+            rows.append([f"{name}, `{method}`", *(measure(workers, method, *m) for m in modes)])
+    return rows
+
+
+def bowl(trial, pause=0.0):
+    x = np.array([trial.suggest_float(f"x{k}", -5, 5) for k in range(5)])
+    time.sleep(pause)
+    return (np.arange(1, 6) * np.abs(x - 1.3)).sum()
+
+
+def open_study(place, method, seed):
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    storage = place and optuna.storages.JournalStorage(JournalFileBackend(place))
+    sampler = pso.PSOSampler(method, seed=seed)
+    return optuna.create_study(
+        study_name="s", storage=storage, sampler=sampler, load_if_exists=True
+    )
+
+
+def work(place, method, seed):
+    open_study(place, method, seed).optimize(lambda trial: bowl(trial, 0.03), 40)
+
+
+def sharing(options):
+    rows = [["median best of 160 trials", "one process", "four processes"]]
+    with ProcessPoolExecutor(4, multiprocessing.get_context("spawn")) as executor:
+        list(executor.map(time.sleep, [3] * 4))
+        for method in ("guided", "standard"):
+            found = []
+            for seed in range(7):
+                alone = open_study(None, method, seed)
+                alone.optimize(bowl, 160)
+                with tempfile.TemporaryDirectory() as folder:
+                    shared = open_study(place := f"{folder}/journal", method, seed)
+                    list(executor.map(work, *zip(*[(place, method, seed)] * 4, strict=True)))
+                    found.append((alone.best_value, shared.best_value))
+            rows.append([f"`{method}`", *(f"{best:.2g}" for best in np.median(found, axis=0))])
+    return rows
+
+
+def resuming(options):
+    study = open_study(None, "standard", 0)
+    study.optimize(bowl, 10_000)
+    rows = [["10,000 trials in memory", "seconds to the next trial"]]
+    for method in ("guided", "standard", "hybrid"):
+        study.sampler, started = pso.PSOSampler(method, seed=0), time.perf_counter()
+        study.optimize(bowl, 1)
+        rows.append([f"`{method}`", f"{time.perf_counter() - started:.1f}"])
+    return rows
+
+
+if __name__ == "__main__":
+    common.command_line(__doc__, {f.__name__: f for f in (efficiency, sharing, resuming)})

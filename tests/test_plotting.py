@@ -1,0 +1,99 @@
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import optuna
+import pytest
+from matplotlib import pyplot
+from scipy.stats import loguniform
+
+import pso_adapters as pso
+from pso_adapters import plotting, suite
+
+from .helpers import BOX, ROWS, Formula, mixed, rastrigin
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def run():
+    history, options = plotting.History(), {"maxfev": 2500, "radius": 1e-2, "rng": 0}
+    return history, pso.minimize(
+        rastrigin, bounds=BOX[:2], method="stop_go", callback=history, **options
+    )
+
+
+def test_convergence_marks_restarts(run):
+    result, given = run[1], pyplot.figure().add_subplot()
+    assert plotting.convergence(result, ax=given) is given
+    assert given.lines[0].get_xydata()[-1].tolist() == [result.nfev, result.fun]
+    assert given.collections[0].get_offsets()[:, 0].tolist() == result.restarts.tolist() != []
+    many = plotting.convergence({"a": [result, result], "b": result})
+    assert [line.get_color() for line in many.lines] == ["C0", "C0", "C1"]
+
+
+def test_diversity_and_active_particles(run):
+    spread = plotting.diversity(run[0]).lines[0].get_ydata()
+    assert min(spread) < 0.3 * spread[0]
+    active = plotting.active_particles(run[0]).lines[0].get_ydata()
+    assert 1 <= min(active) < 10 < max(active) <= 40
+
+
+def test_the_swarm_still_and_animated(run, tmp_path):
+    ax = plotting.swarm(run[0], rastrigin, BOX[:2], generation=3)
+    assert np.array_equal(ax.collections[-2].get_offsets(), run[0].positions[3])
+    short = plotting.History()
+    pso.minimize(rastrigin, bounds=BOX[:2], method="standard", maxiter=3, callback=short)
+    ax = plotting.animate_swarm(short, rastrigin, BOX[:2])
+    ax.animation.save(tmp_path / "swarm.gif", writer="pillow")
+    assert np.array_equal(ax.collections[-2].get_offsets(), short.positions[-1])
+    with pytest.raises(ValueError, match="history"):
+        plotting.swarm(plotting.History(), rastrigin, BOX[:2])
+
+
+def test_comparison():
+    found = suite.compare(["standard", "fips"], ["ackley"], maxfev=100, runs=3)
+    medians = [
+        points.get_offsets()[0, 0] for points in plotting.comparison(found).collections[1::2]
+    ]
+    assert medians == [row["median"] for row in found.rows]
+
+
+def test_search_plots():
+    space = [{"a": loguniform(1e-4, 10)}, {"kind": ["x", None]}]
+    search = pso.PSOSearchCV(Formula(), space, n_iter=14, cv=2, random_state=0).fit(ROWS)
+    assert plotting.search_progress(search).lines[0].get_ydata()[-1] == search.best_score_
+    assert plotting.search_parameter(search, "a").get_xscale() == "log"
+    drawn = plotting.search_parameter(search, "kind").collections[0].get_offsets()
+    assert len(drawn) == sum("kind" in params for params in search.cv_results_["params"]) > 0
+    with pytest.raises(ValueError, match="a, kind"):
+        plotting.search_parameter(search, "b")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_optunas_own_plots():
+    study = optuna.create_study(sampler=pso.PSOSampler(seed=0))
+    study.optimize(mixed, n_trials=15)
+    plots = optuna.visualization.matplotlib
+    for plot in (
+        plots.plot_optimization_history,
+        plots.plot_param_importances,
+        plots.plot_timeline,
+    ):
+        assert plot(study).has_data()
+    assert plots.plot_contour(study, ["rate", "depth"]).has_data()
+
+
+def test_without_matplotlib_the_error_names_the_extra():
+    code = "import sys; sys.modules['matplotlib'] = None; import pso_adapters as p; p.plotting"
+    assert (
+        "pso_adapters[plot]"
+        in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    )
