@@ -85,7 +85,14 @@ def pyswarms(fun, bounds, budget, seed):
 
         np.random.seed(seed)  # noqa: NPY002
         weights = {"w": 0.729, "c1": 1.49445, "c2": 1.49445}
-        swarm = GlobalBestPSO(40, len(bounds), weights, bounds=tuple(bounds.T))
+        swarm = GlobalBestPSO(
+            40,
+            len(bounds),
+            weights,
+            bounds=tuple(bounds.T),
+            bh_strategy="nearest",
+            velocity_clamp=(-2, 2),
+        )
         swarm.optimize(lambda x: fun(x.T), budget // 40 + 1, verbose=False)
 
 
@@ -96,7 +103,7 @@ PEERS = {
     "minionpy L-SHADE": partial(minion, "LSHADE"),
     "SciPy differential_evolution": evolution,
     "pygmo pso": pygmo_pso,
-    "pyswarms": pyswarms,
+    "pyswarms, global best": pyswarms,
 }
 PARTS = ("local", "multistart", "hops", "partition", "gaussian", "differential")
 SOLVERS = {"hybrid": hybrid, **PEERS} | {

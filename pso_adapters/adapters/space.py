@@ -77,7 +77,7 @@ class LogInteger:
 
     @property
     def size(self) -> float:
-        return self.high - self.low + 1
+        return float(self.high - self.low + 1)
 
     def encode(self, value: float) -> float:
         return float(np.log(np.array([float(value)]))[0])
@@ -86,7 +86,7 @@ class LogInteger:
         return min(max(round(math.exp(coordinate)), self.low), self.high)
 
     def snap(self, column: np.ndarray) -> np.ndarray:
-        return np.log(np.rint(np.exp(column)).clip(self.low, self.high))
+        return np.log(np.rint(np.exp(column)).clip(float(self.low), float(self.high)))
 
     def levels(self) -> np.ndarray:
         return np.log(np.arange(self.low, self.high + 1.0))

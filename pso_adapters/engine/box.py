@@ -62,6 +62,8 @@ class Box:
         # The rest is set by mixed spaces only.
         self.categories = np.empty(0, int)
         self.grids: dict[int, Grid] = {}
+        # Coordinates that the host will impose on the next point.
+        self.pinned: dict[int, float] = {}
         # axis -> (parent axis, parent's coordinates that switch the axis off), parents first.
         # An axis that is its own parent is always off.
         self.conditions: dict[int, tuple[int, tuple[float, ...]]] = {}
@@ -138,9 +140,11 @@ class Box:
             return self.grids[axis].levels()
         return np.arange(self._first[axis], self._last[axis] + 1)
 
-    def mask_inactive(self, x: np.ndarray) -> np.ndarray:
-        """A copy of ``(n, D)`` points with NaN on the axes that their choices switch off."""
+    def as_evaluated(self, x: np.ndarray) -> np.ndarray:
+        """A copy of ``(n, D)`` points with pins applied, and NaN on axes that are off."""
         x = x + 0.0
+        for axis, coordinate in self.pinned.items():
+            x[:, axis] = coordinate
         for axis, (parent, off) in self.conditions.items():
             column = x[:, parent]
             is_off = np.isnan(column) | (column[:, None] == off).any(axis=1)

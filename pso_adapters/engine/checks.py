@@ -46,7 +46,9 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
 def floats(name: str, value: Any) -> np.ndarray:
     """Return a float64 copy of `value`, which must hold real numbers only."""
     try:
-        raw = np.asarray(value)
+        # A masked entry is a failure; the data under the mask means nothing.
+        is_masked = isinstance(value, np.ma.MaskedArray)
+        raw = np.asarray(value.astype(float).filled(np.nan) if is_masked else value)
         # numpy would read None as NaN and "1" as 1.0, hiding a forgotten return.
         if raw.dtype.kind in "fiub":
             return raw.astype(float, order="C")

@@ -247,7 +247,7 @@ class Engine:
                     return x[:row]
                 # Its own stream, so that a replay, which skips this, stays in step.
                 x[row] = visited.nearest_fresh(x[row], np.random.default_rng([state.seed, ticket]))
-            self.replace(ticket, state.box.mask_inactive(x[row, None])[0])
+            self.replace(ticket, state.box.as_evaluated(x[row, None])[0])
         return x
 
     def _find(self, ticket: int) -> tuple[Round, int]:
@@ -292,4 +292,5 @@ class Engine:
         state.spent += len(score)
         self._nfev = state.nfev
         if self.variant._paced_by_results:
-            state.generation = max(state.spent // state.size - 1, 0)
+            generation, most = max(state.spent // state.size - 1, 0), state.max_generations
+            state.generation = generation if most is None else min(generation, most)

@@ -14,6 +14,7 @@ from .whitening import Whitened
 _DENSE_LIMIT = 100
 _DENSE_LIMIT_CONSTRAINED = 500
 _MAX_PASSES = 8
+_RESTORING_STEPS = 8
 
 
 def descend(
@@ -30,10 +31,11 @@ def descend(
     a pass after the first works in the coordinates of a measured Hessian: it costs as much
     as D/2 gradients, and a solver would need many more to learn it.
     """
-    n, before, whiten = len(start), ranking.FAILED, False
+    n, before = len(start), ranking.FAILED
+    constrained = dense = whiten = False
     terrain = Terrain(start, walls, scale, has_gradient, exchange, 1.0)
     for number in range(_MAX_PASSES if n else 0):
-        with np.errstate(all="ignore"), suppress(Stalled):
+        with np.errstate(all="ignore"), suppress(Stalled, np.linalg.LinAlgError):
             constrained = len(terrain.at(np.zeros(n))) > 1
             dense = n <= (_DENSE_LIMIT_CONSTRAINED if constrained else _DENSE_LIMIT)
             whiten = dense and not constrained and not has_gradient
@@ -43,6 +45,9 @@ def descend(
                 _solve(terrain, "SLSQP", 3 + n // 4 if whiten else 200 + 20 * n)
             elif not constrained:
                 _solve(terrain, "L-BFGS-B", 2000)
+        if constrained and dense:
+            with np.errstate(all="ignore"), suppress(Stalled, np.linalg.LinAlgError):
+                _restore(terrain)
         if number and not ranking.improves(terrain.best_score, before, 1e-11):
             return
         before = terrain.best_score
@@ -87,6 +92,24 @@ def _solve(terrain: Terrain, method: str, iterations: int) -> None:
         options=options,
         **rows(0, 1),
     )
+
+
+def _restore(terrain: Terrain) -> None:
+    """Walk from the solver's last point back onto the constraints, by Gauss-Newton steps."""
+    z = terrain.resume()
+    for _ in range(_RESTORING_STEPS):
+        excess = terrain.at(z)[1:]
+        broken = np.where(
+            np.arange(len(excess)) < terrain.n_inequalities,
+            excess > 0,
+            np.abs(excess) > ranking.EQUALITY_TOLERANCE / 10,
+        )
+        if not broken.any():
+            return
+        held = broken | (np.arange(len(excess)) >= terrain.n_inequalities)
+        # A little further, to land inside an inequality and not on its edge.
+        step = np.linalg.lstsq(terrain.slopes_at(z)[1:][held], -1.001 * excess[held], rcond=None)[0]
+        z = np.clip(z + step, *terrain.reach())
 
 
 def _solve_whitened(terrain: Whitened, iterations: int) -> None:

@@ -67,6 +67,11 @@ class Terrain:
         """The stride for a following pass; short if this one could not take a step."""
         return self.stride if self._mark != ranking.FAILED else min(self.stride, _CENTRAL_STEP)
 
+    def resume(self) -> np.ndarray:
+        """Forget a stall, and return the last point at which slopes were taken."""
+        self._idle = self._tries = 0
+        return self._slope_z
+
     def at(self, z: np.ndarray) -> np.ndarray:
         """The row of outputs at `z`."""
         if (z == self._z).all():

@@ -35,7 +35,7 @@ class LocalSearch(WaitingPart):
         self._start = box.snap(start[None])[0]
         super().__init__(self._start, score)
         self._allowance = allowance
-        in_use = ~np.isnan(box.mask_inactive(self._start[None])[0])
+        in_use = ~np.isnan(box.as_evaluated(self._start[None])[0])
         self._axes = axes = np.flatnonzero(box.continuous & in_use)
         self._levels: deque[complex] = deque(maxlen=_LOOK_BACK)
         # What is known at the best point, where each pass of the solver begins.

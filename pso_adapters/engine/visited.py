@@ -6,6 +6,9 @@ import numpy as np
 
 from .box import Box
 
+# Each pattern of unused axes costs every check one more pass.
+_MAX_BRANCHES = 16
+
 
 def keys_of(x: np.ndarray) -> list[bytes]:
     """Hashable identities of ``(n, D)`` points whose unused axes are NaN."""
@@ -20,7 +23,9 @@ class Visited:
     def __init__(self, box: Box) -> None:
         self._box = box
         self._taken: Counter[bytes] = Counter()
-        self._full_under: object = None
+        self._is_full = False
+        # Points that stand for every value of their unused axes, by those axes.
+        self._branches: dict[tuple[int, ...], set[bytes]] = {}
         self.pending: dict[int, np.ndarray] = {}
 
     def hold(self, ticket: int, x: np.ndarray) -> None:
@@ -38,20 +43,35 @@ class Visited:
         """Take ``(n, D)`` points for good."""
         self._taken.update(keys_of(x))
 
+    def close_branch(self, x: np.ndarray, after: int) -> None:
+        """Once `x` was taken `after` times, let it cover any value of its unused axes."""
+        (key,), unused = keys_of(x[None]), tuple(np.flatnonzero(np.isnan(x)).tolist())
+        # A continuous coordinate will not come again by chance.
+        may_recur = np.isnan(x[self._box.continuous]).all()
+        has_room = unused in self._branches or len(self._branches) < _MAX_BRANCHES
+        if may_recur and has_room and self._taken[key] >= after:
+            self._branches.setdefault(unused, set()).add(key)
+
     def is_fresh(self, x: np.ndarray, besides: np.ndarray | None = None) -> np.ndarray:
         """Mask of the ``(n, D)`` points that are neither taken nor among `besides`."""
-        taken, mask = self._taken.get, self._box.mask_inactive
+        taken, mask = self._taken.get, self._box.as_evaluated
         also = () if besides is None or not len(besides) else keys_of(mask(besides))
-        return np.array([not taken(key) and key not in also for key in keys_of(mask(x))])
+        x = mask(x)
+        fresh = np.array([not taken(key) and key not in also for key in keys_of(x)])
+        for unused, closed in self._branches.items():
+            blurred = x.copy()
+            blurred[:, unused] = np.nan
+            fresh &= [key not in closed for key in keys_of(blurred)]
+        return fresh
 
     def is_exhausted(self) -> bool:
         """Whether every configuration of a finite space is taken."""
-        if self._full_under == self._box.conditions:
+        if self._is_full:
             return True
         grid = self._every_point(self._box.lower, np.random.default_rng(0), len(self._taken))
         if grid is None or self.is_fresh(grid).any():
             return False
-        self._full_under = dict(self._box.conditions)
+        self._is_full = not self._box.pinned
         return True
 
     def nearest_fresh(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -79,7 +99,7 @@ class Visited:
         unconditional = [axis for axis in range(box.dimension) if axis not in box.conditions]
         points = box.snap(x[None])
         for axis in [*unconditional, *box.conditions]:
-            active = ~np.isnan(box.mask_inactive(points)[:, axis])
+            active = ~np.isnan(box.as_evaluated(points)[:, axis])
             count = box.level_count(axis)
             if count == np.inf:
                 points[:, axis] = box.from_unit(rng.random(points.shape))[:, axis]

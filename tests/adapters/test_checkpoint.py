@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.optimize import LinearConstraint, rosen, rosen_der
 
 import pso_adapters as pso
@@ -78,6 +80,7 @@ def test_resuming_with_gradients_constraints_and_no_fixed_seed(path, rng):
 
 KILLED = """
 import os, signal, sys
+from scipy import sparse
 from scipy.optimize import rosen
 import pso_adapters as pso
 calls = 0
@@ -194,3 +197,20 @@ def test_any_damage_gives_true_results_or_a_clear_error(start, cut, inserted, tr
             assert path.read_bytes() == data
         else:
             assert (result.fun, result.nfev) == (rosen(result.x), 60)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        lambda c: {"centre": [c, (0, 1)]},
+        lambda c: pd.DataFrame({"name": ["a"], "centre": [c]}),
+        lambda c: sparse.csr_array([[0, c]]),
+        lambda c: f"data{c}.csv",
+    ],
+)
+def test_other_data_in_args_is_another_problem(path, data):
+    options = {"bounds": BOX, "maxfev": 5, "checkpoint": path}
+    pso.minimize(lambda x, _: 0, args=(data(1),), **options)
+    pso.minimize(never_called, args=(data(1),), **options)
+    with pytest.raises(ValueError, match="its args"):
+        pso.minimize(never_called, args=(data(2),), **options)

@@ -195,3 +195,66 @@ def test_several_objectives_get_a_clear_error(sampler):
     study = optuna.create_study(sampler=sampler(), directions=["minimize"] * 2)
     with pytest.raises(ValueError, match="single objective"):
         study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
+
+
+def early_prune(trial):
+    if (a := trial.suggest_int("a", 0, 5)) < 2:
+        raise optuna.TrialPruned
+    return a + trial.suggest_int("b", 0, 9)
+
+
+def wide_switch(trial):
+    a = trial.suggest_int("a", 0, 99)
+    return 100 + trial.suggest_float("x", 0, 1) if a > 50 else a
+
+
+def two_switches(trial):
+    a, b = (trial.suggest_categorical(name, [0, 1]) for name in "ab")
+    return 1 + trial.suggest_float("x", 0, 1) if a and b else (a + b) / 10
+
+
+@pytest.mark.parametrize("objective", [early_prune, wide_switch, two_switches])
+def test_a_branch_without_parameters_is_not_repeated(study, objective):
+    study.optimize(objective, n_trials=30)
+    assert len({str(params) for params in params_of(study)}) >= 27
+
+
+def test_partly_fixed_trials_are_not_repeated(study):
+    def objective(trial):
+        return trial.suggest_int("a", 0, 4) + trial.suggest_int("b", 0, 9)
+
+    study.optimize(objective, n_trials=12)
+    for _ in range(5):
+        study.enqueue_trial({"a": 4})
+    study.optimize(objective, n_trials=5)
+    study.sampler = optuna.samplers.PartialFixedSampler({"a": 3}, study.sampler)
+    study.optimize(objective, n_trials=5)
+    assert len({str(params) for params in params_of(study)}) == 22
+
+
+def test_one_name_with_a_range_per_branch(study):
+    def objective(trial):
+        if trial.suggest_categorical("kind", ["a", "b"]) == "a":
+            return 1 + trial.suggest_float("n", 0, 1)
+        return (trial.suggest_float("n", 100, 120) - 105) ** 2 / 100
+
+    study.optimize(objective, n_trials=150)
+    assert study.best_params["n"] == pytest.approx(105, abs=0.2)
+
+
+def test_resuming_after_overlapping_trials(sampler):
+    def run(resume_at):
+        study = optuna.create_study(sampler=sampler())
+        for number in range(12):
+            study.sampler = sampler() if number == resume_at else study.sampler
+            trials = [study.ask(PLANE) for _ in range(4)]
+            for trial in reversed(trials):
+                study.tell(trial, bowl(trial))
+        return params_of(study)
+
+    assert run(7) == run(None)
+
+
+def test_a_huge_integer_range(study):
+    study.optimize(lambda t: -float(t.suggest_int("a", 1, 10**30, log=True)), n_trials=50)
+    assert study.best_value < -1e28

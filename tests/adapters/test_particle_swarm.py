@@ -68,3 +68,9 @@ def test_seeds():
     assert np.array_equal(runs[0].population, runs[1].population)
     with pytest.raises(TypeError, match="rng and seed"):
         pso.particle_swarm(sphere, BOX, rng=1, seed=1)
+
+
+def test_a_short_run_is_polished():
+    result = pso.particle_swarm(so.rosen, BOX, maxiter=1, rng=0)
+    assert result.nit == 1
+    assert result.fun < 1e-10

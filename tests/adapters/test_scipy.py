@@ -251,3 +251,25 @@ def test_under_stats_fit():
     assert ours.success
     assert ours.nllf() <= stats.nbinom.nnlf((5, 0.4, 0), data)
     assert ours.params.n == round(ours.params.n)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_masked_value_is_a_failure(vectorized):
+    def fun(x):
+        return (np.ma.log(x[:1]) ** 2).sum(axis=0) + 1
+
+    result = pso.minimize(fun, bounds=BOX[:2], maxfev=500, vectorized=vectorized, rng=0)
+    assert result.fun == pytest.approx(1)
+
+
+@pytest.mark.parametrize("penalty", [1e20, np.finfo(float).max])
+def test_a_huge_penalty_on_most_of_the_box(penalty):
+    result = pso.minimize(lambda x: penalty if x[0] < 1 else rastrigin(x), bounds=BOX[:2], rng=0)
+    assert result.fun < 1e-8
+
+
+def test_a_curved_equality_along_which_the_objective_is_nearly_flat():
+    circle = so.NonlinearConstraint(lambda x: x @ x, 1e4, 1e4)
+    result = pso.minimize(sphere, bounds=[(-1e3, 1e3)] * 2, constraints=circle, maxfev=4000, rng=0)
+    assert result.success
+    assert result.x == pytest.approx([70.71, 70.71], abs=1)

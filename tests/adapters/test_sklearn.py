@@ -136,6 +136,8 @@ def test_one_seed_gives_one_search_whatever_n_jobs(search_for):
     [
         ({"a": [3, 1, 2, 2], "kind": ["x", None, (1, 2)]}, 9),
         ([{"a": [1, 2]}, {"a": [2, 3]}, {"b": stats.randint(0, 4), "kind": [[1], {}]}, {}], 12),
+        ([{"kind": [{0: 1}], "a": [1, 2]}, {"kind": [{0: 1}], "a": [1, 2]}], 2),
+        ({"a": stats.randint(np.ones(2), 4)}, 3),
         ({"a": [1]}, 1),
         ({}, 1),
     ],
@@ -144,6 +146,11 @@ def test_a_small_grid_is_tried_once(search_for, space, size):
     with pytest.warns(UserWarning, match=f"parameters {size} is smaller"):
         params = search_for(Formula(), space).fit(ROWS).cv_results_["params"]
     assert len({str(one) for one in params}) == len(params) == size
+
+
+def test_a_wide_discrete_distribution_gives_every_candidate(search_for):
+    search = search_for(Formula(), {"a": stats.nbinom(0.1, 1e-4)}, n_iter=40, cv=ONE_FOLD)
+    assert len(set(search.fit(ROWS).cv_results_["param_a"])) == 40
 
 
 class OnlyRvs:

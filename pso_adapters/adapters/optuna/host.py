@@ -18,6 +18,12 @@ def all_trials(study: Study) -> list[FrozenTrial]:
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
 
 
+def fixed_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:
+    """The values that a trial will have whatever the swarm proposes."""
+    by_wrapper = getattr(study.sampler, "_fixed_params", {})  # PartialFixedSampler
+    return {**by_wrapper, **trial.system_attrs.get("fixed_params", {}), **trial.params}
+
+
 def claim_of(x: np.ndarray) -> str:
     """A short name for a point, by which two workers notice that they chose the same one."""
     return hashlib.blake2b(keys_of(x[None])[0], digest_size=8).hexdigest()

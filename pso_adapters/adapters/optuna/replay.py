@@ -7,6 +7,7 @@ the parameters that a trial really had.
 """
 
 import math
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from optuna.trial import FrozenTrial, TrialState
 from ...engine.core import Engine
 from ...engine.variant import Variant
 from . import host
-from .space import Space, SpaceTracker
+from .space import Space
+from .tracker import SpaceTracker
 
 _MAX_REDRAWS = 8
 
@@ -32,8 +34,11 @@ class Replay:
         self._unfinished: list[int] = []
         self._retried: set[int] = set()
         self._space: Space | None = None
-        self._built_for: Space | None = None
-        self._cursor = 0
+        self._cursor, self._sign = 0, 1.0
+        # Trials whose result the engine has not had, and the ticket of each that holds one.
+        self._waiting: dict[int, int | None] = {}
+        # Per running trial, where the swarm put each name whose range is not known ahead.
+        self.shares: dict[int, dict[str, float]] = {}
 
     def follows(self, trials: list[FrozenTrial]) -> bool:
         """Whether `trials` continue the ones seen, and are not another study's of that name."""
@@ -54,73 +59,111 @@ class Replay:
                 self._tracker.see_structure(trial)
             elif not finished:
                 self._unfinished.append(trial.number)
-        return dict(self._tracker.distributions)
+        return self._tracker.distributions
 
     def propose(
         self, study: Study, trial: FrozenTrial, distributions: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Values for `trial`, which is tagged as the swarm's."""
-        if self._space is None or self._space.distributions != distributions:
-            self._space = Space(distributions)
-        box, conditions = self._space.box, self._tracker.conditions(self._space)
-        if self._built_for is not self._space or conditions != box.conditions:
-            box.conditions = conditions
-            self._restart(self._space)
-        self._catch_up(trial.number, -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0)
-        if (held := self._waiting.pop(trial.number, None)) is not None:
-            self._engine.forget(held)
+        floating, space = self._tracker.floating - distributions.keys(), self._space
+        if not distributions and not floating:
+            return {}
+        if space is None or (space.distributions, space.floating) != (distributions, floating):
+            space = Space(distributions, floating)
+        conditions = self._tracker.conditions(space)
+        if space is not self._space or conditions != space.box.conditions:
+            space.box.conditions = conditions
+            self._restart(space)
+        self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
+        self._catch_up(space, trial.number)
+        values = space.decode(self._draw(space, study, trial))
+        self.shares[trial.number] = {name: values.pop(name) for name in floating}
+        return values
+
+    def _restart(self, space: Space) -> None:
+        if self._space is not None:
+            self._engine.close()
+        rng = np.random.default_rng(self._seed)
+        self._engine: Engine = Engine(space.box, self._variant, rng, distinct=True)
+        self._space, self._cursor, self._waiting = space, 0, {}
+
+    def _draw(self, space: Space, study: Study, trial: FrozenTrial) -> np.ndarray:
+        box, fixed = space.box, host.fixed_values(study, trial)
+        pins = {
+            axis: space.coordinate(name, fixed[name])
+            for axis, name in enumerate(space.axes)
+            if name in fixed and name not in space.floating
+        }
+        box.pinned = {axis: pin for axis, pin in pins.items() if pin is not None}
         drawn: list[int] = []
         for _ in range(_MAX_REDRAWS):
             tickets, x = self._engine.ask(1)
             drawn += tickets
-            claim = host.claim_of(box.mask_inactive(x)[0])
+            claim = host.claim_of(box.as_evaluated(x)[0])
             host.write_tag(study, trial, claim)
             if not self._is_contested(study, trial.number, claim):
                 break
+        box.pinned = {}
         self._waiting[trial.number] = drawn.pop()
         for ticket in drawn:
             self._engine.forget(ticket)
-        self._cursor = max(self._cursor, trial.number + 1)
-        return self._space.decode(x[0])
+        return x[0]
 
-    def _restart(self, space: Space) -> None:
-        if self._built_for is not None:
-            self._engine.close()
-        self._built_for = space
-        rng = np.random.default_rng(self._seed)
-        self._engine: Engine = Engine(space.box, self._variant, rng, distinct=True)
-        self._cursor = 0
-        # Trials without a result yet, and the ticket of each that holds one.
-        self._waiting: dict[int, int | None] = {}
+    def _catch_up(self, space: Space, own: int) -> None:
+        if (held := self._waiting.pop(own, None)) is not None:
+            self._engine.forget(held)
+        for trial in self._trials[self._cursor : own]:
+            # A trial was sampled knowing only the results that had come by then.
+            self._take_results(space, trial.datetime_start)
+            self._waiting[trial.number] = self._ticket_for(space, trial)
+        self._cursor = max(self._cursor, own + 1)
+        self._take_results(space, None)
+        for number, ticket in self._waiting.items():
+            trial = self._trials[number]
+            if ticket is None:
+                self._waiting[number] = self._ticket_for(space, trial)
+            elif (x := space.encode(trial)) is not None and not np.isnan(x).any():
+                self._engine.replace(ticket, x)
 
-    def _catch_up(self, own: int, sign: float) -> None:
-        for number in [*self._waiting, *range(self._cursor, min(own, len(self._trials)))]:
-            if number != own and number < len(self._trials):
-                self._follow(self._trials[number], sign)
-        self._cursor = max(self._cursor, own)
+    def _ticket_for(self, space: Space, trial: FrozenTrial) -> int | None:
+        """A ticket for a trial that the swarm sampled, or that ran beside the next; else None."""
+        following = self._trials[min(trial.number + 1, len(self._trials) - 1)]
+        ended, next_began = trial.datetime_complete, following.datetime_start
+        overlaps = following is not trial and ended and next_began and ended > next_began
+        is_open = trial.params or "fixed_params" not in trial.system_attrs
+        was_running = (overlaps or trial.state == TrialState.RUNNING) and is_open
+        if host.read_tag(trial) is None and not was_running:
+            return None
+        x = space.encode(trial)
+        return self._engine.assume(np.full(len(space.axes), np.nan) if x is None else x)
 
-    def _follow(self, trial: FrozenTrial, sign: float) -> None:
-        assert self._space is not None
-        engine, finished = self._engine, trial.state.is_finished()
-        ticket = self._waiting.pop(trial.number, None)
-        x = self._space.encode(trial.params)
-        unknown = np.full(len(self._space.axes), np.nan)
-        is_swarms = host.read_tag(trial) is not None or (
-            trial.state == TrialState.RUNNING and "fixed_params" not in trial.system_attrs
-        )
-        if ticket is None and (is_swarms or (x is not None and trial.params and not finished)):
-            ticket = engine.assume(unknown if x is None else x)
-        elif ticket is not None and x is not None and (finished or not np.isnan(x).any()):
-            engine.replace(ticket, x)
-        if not finished:
-            self._waiting[trial.number] = ticket
-        elif x is None or np.isnan(x).all() or trial.number in self._retried:
+    def _take_results(self, space: Space, until: datetime | None) -> None:
+        for number in list(self._waiting):
+            trial = self._trials[number]
+            ended = trial.datetime_complete
+            if trial.state.is_finished() and not (until and ended and ended > until):
+                self.shares.pop(number, None)
+                self._tell(space, trial, self._waiting.pop(number))
+
+    def _tell(self, space: Space, trial: FrozenTrial, ticket: int | None) -> None:
+        engine, x = self._engine, space.encode(trial)
+        if x is None or np.isnan(x).all() or trial.number in self._retried:
             if ticket is not None:
                 engine.forget(ticket)
-        elif ticket is None:
-            engine.tell_outside(x[None], *_result_of(trial, sign))
+            return
+        if ticket is None:
+            engine.tell_outside(x[None], *_result_of(trial, self._sign))
         else:
-            engine.tell([ticket], *_result_of(trial, sign))
+            engine.replace(ticket, x)
+            engine.tell([ticket], *_result_of(trial, self._sign))
+        # A trial that did without known parameters stands for all their values. One that
+        # failed or was pruned may have been cut short by chance, so it must happen twice.
+        unused = (name for name in space.axes if name not in trial.params)
+        if np.isnan(x).any() and all(
+            self._tracker.first_used.get(n, 0) < trial.number for n in unused
+        ):
+            assert engine.state.visited is not None
+            engine.state.visited.close_branch(x, 1 if trial.state == TrialState.COMPLETE else 2)
 
     def _is_contested(self, study: Study, own: int, claim: str) -> bool:
         """Whether another worker has just chosen the same point.

@@ -14,7 +14,7 @@ from ...variants._table import Method, choose_for_tuning
 from ..arguments import Seed, generator
 from . import host
 from .replay import Replay
-from .space import Space
+from .space import value_at
 
 _SWARM_SIZE = 10
 
@@ -73,14 +73,17 @@ class PSOSampler(BaseSampler):
     ) -> dict[str, Any]:
         """The swarm's next point."""
         with self._lock:
-            replay, _ = self._replay(study)
+            replay, known = self._replay(study)
+            # PartialFixedSampler hides its names, but earlier trials differ in them.
+            hidden = known.keys() & host.fixed_values(study, trial).keys() - search_space.keys()
             varying = {name: one for name, one in search_space.items() if not one.single()}
             try:
-                return replay.propose(study, trial, varying) if varying else {}
+                values = replay.propose(study, trial, varying | {n: known[n] for n in hidden})
             except BaseException:
                 # An interrupt may have left it half updated; the study can rebuild it.
                 del self._replays[study.study_name]
                 raise
+            return {name: value for name, value in values.items() if name not in hidden}
 
     def sample_independent(
         self,
@@ -89,14 +92,14 @@ class PSOSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """A random value, for a parameter's first use or a range that excludes the swarm's."""
+        """The swarm's value within a range that varies; random at a parameter's first use."""
         _require_one_objective(study)
-        if param_distribution.single():
-            return param_distribution.to_external_repr(getattr(param_distribution, "low", 0))
-        rng = np.random.default_rng([self._seed, trial.number, zlib.crc32(param_name.encode())])
-        space = Space({param_name: param_distribution})
-        x = space.box.snap(space.box.from_unit(rng.random((1, 1))))
-        return space.decode(x[0])[param_name]
+        replay = self._replays.get(study.study_name)
+        share = replay.shares.get(trial.number, {}).get(param_name) if replay else None
+        if share is None:
+            seed = [self._seed, trial.number, zlib.crc32(param_name.encode())]
+            share = np.random.default_rng(seed).random()
+        return value_at(param_distribution, share)
 
     def _replay(self, study: Study) -> tuple[Replay, dict[str, BaseDistribution]]:
         _require_one_objective(study)

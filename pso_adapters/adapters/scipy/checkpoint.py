@@ -6,10 +6,13 @@ algorithm has changed), the stored results are handed over as outside points ins
 
 import hashlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from ...engine.box import Box
 from ...engine.state import Need
@@ -117,13 +120,34 @@ def _answers(outcome: Outcome, need: Need) -> bool:
 
 
 def _digest(values: Iterable[Any]) -> str:
-    """A fingerprint of the numbers and numeric arrays among `values`; the rest is ignored."""
+    """A fingerprint of the numbers and text in `values`. Other objects leave no mark."""
     digest = hashlib.sha256()
-    for value in values:
-        try:
-            array = np.asarray(value)
-        except Exception:  # ragged, or an object that refuses to be an array
-            continue
-        if array.dtype.kind in "fiub" and array.size:
-            digest.update(np.ascontiguousarray(array, "<f8").data)
+    for chunk in _chunks(list(values), depth=8):
+        digest.update(chunk)
     return digest.hexdigest()[:16]
+
+
+def _chunks(value: Any, depth: int) -> Iterator[bytes]:
+    items: Iterable[Any] = ()
+    if isinstance(value, (str, bytes)):
+        yield value if isinstance(value, bytes) else value.encode(errors="replace")
+    elif isinstance(value, (list, tuple)):
+        items = value
+    elif isinstance(value, Mapping):
+        items = sorted(value.items(), key=lambda item: str(item[0]))
+    elif is_dataclass(value):
+        items = [getattr(value, field.name, None) for field in fields(value)]
+    elif issparse(value):
+        entries = value.tocoo()
+        items = entries.row, entries.col, entries.data
+    elif isinstance(value, int) and abs(value) > 2**53:
+        yield repr(value).encode()
+    elif isinstance(value, (int, float, complex)) or hasattr(value, "__array__"):
+        with suppress(TypeError, ValueError, RuntimeError):  # it may refuse to be an array
+            array = np.asarray(value)
+            if array.dtype.kind in "fiubc":
+                yield array.astype("<c16" if array.dtype.kind == "c" else "<f8").tobytes()
+            else:
+                items = array.ravel().tolist()
+    for item in items if depth else ():
+        yield from _chunks(item, depth - 1)

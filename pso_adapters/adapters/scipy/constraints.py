@@ -64,10 +64,9 @@ class Constraints:
 
     def numbers(self) -> list[tuple]:
         """Per constraint, the data that defines it, apart from its function."""
-        matrices: list[Any] = [getattr(one, "A", ()) for one in self.originals]
         return [
-            (part.lower, part.upper, matrix.data if issparse(matrix) else matrix, *part.args)
-            for part, matrix in zip(self._parts, matrices, strict=True)
+            (part.lower, part.upper, getattr(original, "A", ()), *part.args)
+            for part, original in zip(self._parts, self.originals, strict=True)
         ]
 
     def evaluate(

@@ -112,7 +112,8 @@ def minimize(
     workers : int, map-like callable, Executor or Dask Client, default 1
         A number of processes (-1 for all cores), or where to evaluate.
     polish : bool or callable, default True
-        Refine the best point with a local solver, inside the budget.
+        Refine the best point with a local solver, inside the budget. ``"hybrid"`` has
+        descents of its own besides, which its setting ``local`` switches.
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x)`` after each generation. Raise
         ``StopIteration`` to stop.

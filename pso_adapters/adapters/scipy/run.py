@@ -25,8 +25,9 @@ class Run:
     ) -> None:
         self._feed, self._stopping, self._reporter = feed, stopping, reporter
         self._engine, self._state = feed.engine, feed.engine.state
-        wanted = callable(polish) or (polish and not self._engine.variant._self_polishing)
-        self._polish = polish if wanted and self._state.box.continuous.any() else False
+        self._polish = polish if self._state.box.continuous.any() else False
+        # Such a method needs a polish only when maxiter cuts its own descents short.
+        self._is_polished = polish is True and self._engine.variant._self_polishing
 
     def solve(self) -> OptimizeResult:
         try:
@@ -74,7 +75,7 @@ class Run:
             is_new = is_new and not self._feed.is_replaying
             if is_new and reporter.generation(engine, stopping.convergence(engine)):
                 return Status.CALLBACK
-        if status in (Status.CONVERGED, Status.MAXITER):
+        if status is Status.MAXITER or (status is Status.CONVERGED and not self._is_polished):
             self._refine()
             if stopping.spent(engine) is Status.TARGET:
                 return Status.TARGET
@@ -83,7 +84,7 @@ class Run:
     def _swarm_budget(self) -> int | None:
         """Evaluations before the polish. What the polish leaves goes back to the swarm."""
         maxfev, gradient_cost = self._stopping.maxfev, self._state.box.dimension + 1
-        if maxfev is None or not self._polish:
+        if maxfev is None or not self._polish or self._is_polished:
             return maxfev
         reserve = min(maxfev // 10, 200 * gradient_cost)
         return maxfev - reserve if reserve >= 3 * gradient_cost else maxfev

@@ -13,8 +13,8 @@ from ..arguments import generator
 from .host import Batches, BatchSearchCV, Fit
 from .space import Space, identity
 
-# Batches in a row with nothing new, after which the space counts as exhausted.
-_MAX_IDLE_BATCHES = 50
+# Random points with nothing new, after which the space counts as exhausted.
+_MAX_DRAWS = 2000
 
 
 class PSOSearchCV(BatchSearchCV):
@@ -116,23 +116,29 @@ class PSOSearchCV(BatchSearchCV):
 
     def _search(self, engine: Engine, space: Space, batches: Batches) -> int:
         losses: dict[frozenset, float] = {}
-        # Kept alive, since the identity of a candidate may rest on id().
-        tried: list[dict[str, Any]] = []
-        visited, idle = engine.state.visited, 0
+        visited = engine.state.visited
         assert visited is not None
-        while len(losses) < self.n_iter and idle < _MAX_IDLE_BATCHES:
-            tickets, x = engine.ask(most=self.n_iter - len(losses))
+
+        def losses_at(x: np.ndarray) -> np.ndarray:
             candidates = [space.decode(point) for point in x]
             keys = [identity(candidate) for candidate in candidates]
-            new = {k: c for k, c in zip(keys, candidates, strict=True) if k not in losses}
-            idle = 0 if new else idle + 1
-            if new:
-                tried += new.values()
+            if new := {k: c for k, c in zip(keys, candidates, strict=True) if k not in losses}:
                 fits = batches.evaluate(list(new.values()))
                 losses.update(zip(new, map(self._loss, fits), strict=True))
-            engine.tell(tickets, np.array([losses[key] for key in keys]))
+            return np.array([losses[key] for key in keys])
+
+        while (fitted := len(losses)) < self.n_iter:
+            tickets, x = engine.ask(most=self.n_iter - fitted)
+            engine.tell(tickets, losses_at(x))
             if batches.stop_requested or visited.is_exhausted():
                 break
+            if len(losses) == fitted:
+                # Different points gave old candidates, as equal dicts or a wide table can.
+                draws = space.box.snap(engine.state.uniform(_MAX_DRAWS))
+                point = next((p for p in draws if identity(space.decode(p)) not in losses), None)
+                if point is None:
+                    break
+                engine.tell_outside(space.box.as_evaluated(point[None]), losses_at(point[None]))
         return len(losses)
 
     def _loss(self, fits: list[Fit]) -> float:

@@ -60,6 +60,10 @@ def identity(candidate: dict[str, Any]) -> frozenset:
 def _key(value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, Mapping):
+        return dict, frozenset((name, _key(item)) for name, item in value.items())
+    if isinstance(value, np.ndarray):
+        return np.ndarray, _key(value.tolist())
     if isinstance(value, (tuple, list)):
         return type(value), tuple(map(_key, value))
     # The type is part of it: max_features=1 and max_features=1.0 differ.

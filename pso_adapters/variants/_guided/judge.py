@@ -72,9 +72,9 @@ class Judge:
         pending = [
             x for x in list(visited.pending.values())[-_MAX_PENDING:] if not np.isnan(x).all()
         ]
-        known = np.vstack([self._x, *pending, box.mask_inactive(chosen)])
+        known = np.vstack([self._x, *pending, box.as_evaluated(chosen)])
         model = Model(self._frame(known), self._outputs, self._parameters())
-        means, deviations, crowding = model.predict(self._frame(box.mask_inactive(moves)))
+        means, deviations, crowding = model.predict(self._frame(box.as_evaluated(moves)))
         bound = means[:, 0] - exploration * deviations[:, 0] + 0.3 * crowding**4
         if means.shape[1] == 1:
             return bound

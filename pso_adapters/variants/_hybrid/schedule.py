@@ -91,8 +91,7 @@ class Schedule:
 
     def _following(self, state: State, ended: Part | None) -> Part:
         if ended is None:
-            values = state.pbest_score.imag[np.isfinite(state.pbest_score)]
-            self._tie = 1e-10 * float(np.median(values) - values.min()) if values.size else 0.0
+            self._tie = 1e-10 * _scale_of(state.pbest_score.imag)
             if "local" in self._parts:
                 return _descent(state, state.best, state.best_score)
         elif isinstance(ended, LocalSearch):
@@ -178,6 +177,12 @@ class Schedule:
             batch = min(batch, max((state.budget - state.nfev) / (60 + 8 * n), least))
         start = state.uniform(1)[0] if turns % 2 else state.best
         return GaussianSearch(state, start, _WIDE_SPREAD, batch)
+
+
+def _scale_of(values: np.ndarray) -> float:
+    """The size of the objective's values, which a huge penalty on most of them cannot inflate."""
+    values = values[np.abs(values) < 1e150]
+    return float(min(np.median(values) - values.min(), abs(values.min()))) if values.size else 0.0
 
 
 def _descent(state: State, start: np.ndarray, score: complex = ranking.FAILED) -> LocalSearch:
