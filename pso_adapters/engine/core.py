@@ -1,6 +1,5 @@
 """Ask and tell: the loop that every adapter drives. It never calls the objective."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ from .box import Box
 from .design import unit_design
 from .local import LocalSearch
 from .motion import inherit_categories
-from .rounds import Round
+from .rounds import Ledger, Round
 from .state import Need, Proposal, Results, State
 from .variant import HistoryVariant, Variant
 from .visited import Visited
@@ -57,10 +56,10 @@ class Engine:
         self.polish: LocalSearch | None = None
         self._has_best = self._informed = False
         self._steps = tuple(variant.steps())
-        self._next_step = self._next_ticket = self._nfev = 0
-        self._current: Round | None = None
-        self._open: list[Round] = []
-        self._undrained: dict[int, Round] = {}
+        self._next_step = 0
+        # Lags state.nfev while an adapter counts the skipped points of a batch.
+        self._nfev = 0
+        self._ledger = Ledger(state)
 
     def ask(self, n: int | None = None, most: int | None = None) -> tuple[range, np.ndarray]:
         """Tickets and points: exactly `n`, or else the rest of a batch, cut at `most`."""
@@ -76,24 +75,24 @@ class Engine:
         """Take the next ticket for a point `x` that was chosen elsewhere or earlier."""
         if self._history:
             proposal = Proposal(x[None], then=self.variant._welcome)
-            self._current = self._open_round(proposal, self._fill_inactive(x[None]))
+            self._ledger.open(proposal, self._fill_inactive(x[None]))
         round_, row, _ = self._issue(1, 1)
         self.replace(round_.tickets[row], x)
         return round_.tickets[row]
 
     def replace(self, ticket: int, x: np.ndarray) -> None:
         """Say which point a ticket really stands for; NaN marks an axis not in use."""
-        round_, row = self._find(ticket)
+        round_, row = self._ledger.find(ticket)
         round_.actual[row] = x
         if self.state.visited is not None:
             self.state.visited.hold(ticket, x)
 
     def forget(self, ticket: int) -> None:
         """Give up on a ticket's result."""
-        round_, row = self._find(ticket)
+        round_, row = self._ledger.find(ticket)
         if self.state.visited is not None:
             self.state.visited.release(ticket)
-        self._settle(round_, row)
+        self._ledger.settle(round_, row)
 
     def tell(
         self,
@@ -104,15 +103,13 @@ class Engine:
         gradient: np.ndarray | None = None,
     ) -> None:
         """Take ``(n,)`` values, with ``(n, m)`` constraints and gradients if there are any."""
-        state, round_ = self.state, self._current
+        state = self.state
         score = ranking.scores(values, inequalities, equalities)
         state.is_constrained = inequalities is not None
         if gradient is not None:
             gradient = gradient[:, state.box.free]
-        if round_ and tickets is round_.tickets and not (round_.settled or round_.actual):
+        if (round_ := self._ledger.take_whole(tickets)) is not None:
             # The usual case, a whole batch at once, needs no bookkeeping by row.
-            self._open.pop()
-            self._current = None
             proposal, points = round_.proposal, round_.points
             self._note_best(points, score)
             rows = state.everyone if len(points) == state.size else np.arange(len(points))
@@ -121,7 +118,7 @@ class Engine:
             )
             proposal.then(state, results)
             return
-        places = [self._find(ticket) for ticket in tickets]
+        places = [self._ledger.find(ticket) for ticket in tickets]
         if len(set(tickets)) < len(places):
             raise ValueError("The batch holds one point twice. Tell each result once.")
         self._note_best(np.array([round_.point(row) for round_, row in places]), score)
@@ -130,10 +127,9 @@ class Engine:
                 p if p is None else p[index] for p in (inequalities, equalities, gradient)
             )
             round_.arrived[row] = score[index], (g, h, slope)
-            self._undrained[round_.number] = round_
             if state.visited is not None:
                 state.visited.pending.pop(round_.tickets[row], None)
-            self._settle(round_, row)
+            self._ledger.settle(round_, row)
 
     def tell_outside(
         self,
@@ -155,16 +151,14 @@ class Engine:
 
     def begin_polish(self) -> LocalSearch:
         """Let a local solver descend from the best point before the swarm goes on."""
-        self.drain()
-        self._current = None
+        self._ledger.drain()
+        self._ledger.current = None
         self.polish = LocalSearch(self.state, self.state.best, self.state.best_score)
         return self.polish
 
     def drain(self) -> None:
         """Give the variant the results that arrived one by one."""
-        undrained, self._undrained = self._undrained, {}
-        for number in sorted(undrained):
-            self._deliver(undrained[number])
+        self._ledger.drain()
 
     def close(self) -> None:
         """End any local solver that is in mid-descent."""
@@ -184,12 +178,11 @@ class Engine:
         return tickets, self.state.box.expand(x)
 
     def _issue(self, wanted: int | None, most: int | None) -> tuple[Round, int, int]:
-        round_ = self._current
+        round_ = self._ledger.current
         if round_ is None or round_.issued == len(round_.points):
-            if self._undrained:
-                self.drain()
+            self._ledger.drain()
             proposal = self._propose(wanted)
-            round_ = self._current = self._open_round(proposal, self._points_of(proposal))
+            round_ = self._ledger.open(proposal, self._points_of(proposal))
         start, stop = round_.issued, len(round_.points)
         round_.issued = stop if most is None else min(stop, start + most)
         return round_, start, round_.issued
@@ -229,13 +222,6 @@ class Engine:
             inherit_categories(self.state, x, proposal.owners)
         return box.round(x.copy()) if proposal.inside else box.snap(x)
 
-    def _open_round(self, proposal: Proposal, points: np.ndarray) -> Round:
-        round_ = Round(proposal, points, self.state.round, self._next_ticket)
-        self.state.round += 1
-        self._next_ticket += len(points)
-        self._open.append(round_)
-        return round_
-
     def _claim(self, round_: Round, tickets: range, x: np.ndarray, may_cut: bool) -> np.ndarray:
         """Replace repeats by untried points; once there are none, end the batch if allowed."""
         state, visited, x = self.state, self.state.visited, x.copy()
@@ -249,28 +235,6 @@ class Engine:
                 x[row] = visited.nearest_fresh(x[row], np.random.default_rng([state.seed, ticket]))
             self.replace(ticket, state.box.as_evaluated(x[row, None])[0])
         return x
-
-    def _find(self, ticket: int) -> tuple[Round, int]:
-        index = bisect_right(self._open, ticket, key=lambda round_: round_.tickets.start) - 1
-        if index >= 0:
-            round_ = self._open[index]
-            row = int(ticket) - round_.tickets.start
-            if row < round_.issued and row not in round_.settled:
-                return round_, row
-        raise ValueError(f"Point {ticket} of the batch was already told. Tell each result once.")
-
-    def _settle(self, round_: Round, row: int) -> None:
-        round_.settled.add(row)
-        if len(round_.settled) == len(round_.points):
-            self._open.remove(round_)
-            if round_ is self._current:
-                self._current = None
-            self._undrained.pop(round_.number, None)
-            self._deliver(round_)
-
-    def _deliver(self, round_: Round) -> None:
-        if (results := round_.drain(self.state.born)) is not None:
-            round_.proposal.then(self.state, results)
 
     def _fill_inactive(self, x: np.ndarray) -> np.ndarray:
         inactive = np.isnan(x)

@@ -26,10 +26,10 @@ def descend(
 ) -> None:
     """Descend from `start`, having points evaluated through `exchange`.
 
-    Each pass is centred on the best point of the one before and scaled to its last steps,
-    which wins back the digits that a wide box took. Where gradients come from differences,
-    a pass after the first works in the coordinates of a measured Hessian: it costs as much
-    as D/2 gradients, and a solver would need many more to learn it.
+    Each pass is centred on the best point of the one before, with differences the size of its
+    last steps, which wins back the digits that a wide box took. Where gradients come from
+    differences, a pass after the first works in the coordinates of a measured Hessian: it
+    costs as much as D/2 gradients, and a solver would need many more to learn it.
     """
     n, before = len(start), ranking.FAILED
     constrained = dense = whiten = False

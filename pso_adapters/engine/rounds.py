@@ -1,8 +1,11 @@
-"""One proposal on its way out, and its results on their way back."""
+"""Proposals on their way out, and their results on the way back."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
 
 import numpy as np
 
-from .state import Proposal, Results
+from .state import Proposal, Results, State
 
 # What a result may carry besides its score, in the order of the fields of `Results`.
 Extras = tuple[np.ndarray | None, np.ndarray | None, np.ndarray | None]
@@ -57,6 +60,61 @@ class Round:
             results.changed = ~results.inactive & (actual != results.x)
             results.x = np.where(results.changed, actual, results.x)
         return results
+
+
+class Ledger:
+    """The rounds that still lack results. `current` is the one being handed out."""
+
+    def __init__(self, state: State) -> None:
+        self.current: Round | None = None
+        self._state, self._next_ticket = state, 0
+        self._open: list[Round] = []
+        self._undrained: dict[int, Round] = {}
+
+    def open(self, proposal: Proposal, points: np.ndarray) -> Round:
+        self.current = Round(proposal, points, self._state.round, self._next_ticket)
+        self._state.round += 1
+        self._next_ticket += len(points)
+        self._open.append(self.current)
+        return self.current
+
+    def take_whole(self, tickets: Sequence[int]) -> Round | None:
+        """Close and return the current round, if `tickets` are all of it, untouched."""
+        round_ = self.current
+        if round_ is None or tickets is not round_.tickets or round_.settled or round_.actual:
+            return None
+        self.current = None
+        return self._open.pop()
+
+    def find(self, ticket: int) -> tuple[Round, int]:
+        """The round and row of a ticket that is still out."""
+        index = bisect_right(self._open, ticket, key=lambda round_: round_.tickets.start) - 1
+        if index >= 0:
+            round_ = self._open[index]
+            row = int(ticket) - round_.tickets.start
+            if row < round_.issued and row not in round_.settled:
+                return round_, row
+        raise ValueError(f"Point {ticket} of the batch was already told. Tell each result once.")
+
+    def settle(self, round_: Round, row: int) -> None:
+        """Mark a row as told or lost. A round that is then complete goes to the variant."""
+        round_.settled.add(row)
+        self._undrained[round_.number] = round_
+        if len(round_.settled) == len(round_.points):
+            self._open.remove(round_)
+            if round_ is self.current:
+                self.current = None
+            self._deliver(round_.number)
+
+    def drain(self) -> None:
+        """Give the variant what has arrived of the incomplete rounds."""
+        for number in sorted(self._undrained):
+            self._deliver(number)
+
+    def _deliver(self, number: int) -> None:
+        round_ = self._undrained.pop(number)
+        if (results := round_.drain(self._state.born)) is not None:
+            round_.proposal.then(self._state, results)
 
 
 def _stack(rows: list) -> np.ndarray | None:
