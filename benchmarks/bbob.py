@@ -164,7 +164,7 @@ def elsewhere(options):
 
 def ablation(options):
     return [["final / anytime", "5-D", "20-D"]] + [
-        [s, *(figures(mean_curve(s, d, range(41, 41 + n), options)) for d, n in ((5, 6), (20, 1)))]
+        [s, *(figures(mean_curve(s, d, range(41, 41 + n), options)) for d, n in ((5, 4), (20, 1)))]
         for s in SOLVERS
         if s not in PEERS
     ]

@@ -98,7 +98,7 @@ def tables(options):
 def in_flight(options):
     return rank_rows(
         {
-            f"{sampler}, {n} in flight": rank_curve(sampler, options, seeds=6, in_flight=n)
+            f"{sampler}, {n} in flight": rank_curve(sampler, options, seeds=4, in_flight=n)
             for n, sampler in product((4, 8), USUAL[:2])
         }
     )
@@ -107,7 +107,7 @@ def in_flight(options):
 def other_tables(options):
     return rank_rows(
         {
-            f"{sampler}, {family}": rank_curve(sampler, options, family, seeds=6, n_trials=100)
+            f"{sampler}, {family}": rank_curve(sampler, options, family, seeds=4, n_trials=100)
             for family, sampler in product(("HPOLib", "NASBench201"), USUAL[:2])
         }
     )
@@ -130,7 +130,7 @@ def bbob_targets(sampler, function, dimension):
 def continuous(options):
     rows = [["share of BBOB targets", "5-D, 200 trials", "5-D, 1000", "10-D, 200", "10-D, 1000"]]
     for sampler in USUAL:
-        shares = [run(bbob_targets, sampler, options, bbob_measure.FUNCTIONS, [d]) for d in (5, 10)]
+        shares = [run(bbob_targets, sampler, options, range(1, 25, 2), [d]) for d in (5, 10)]
         rows.append([sampler, *(f"{share:.3f}" for share in np.mean(shares, axis=1).ravel())])
     return rows
 
@@ -157,8 +157,9 @@ def models(options):
 
 def awkward_regret(sampler, name, seed):
     study, objective = new_study(sampler, seed), tuning_problems.AWKWARD[name]
-    study.optimize(lambda t: objective(t, np.random.default_rng(seed)), 100, catch=ArithmeticError)
-    # CmaEsSampler and RandomSampler may find no feasible trial.
+    # CmaEsSampler raises when a conditional space changes, and a peer may find nothing feasible.
+    caught = ArithmeticError if sampler in OURS else (ArithmeticError, ValueError)
+    study.optimize(lambda t: objective(t, np.random.default_rng(seed)), 100, catch=caught)
     try:
         return max(study.best_value, 1e-6)
     except ValueError:
@@ -168,7 +169,7 @@ def awkward_regret(sampler, name, seed):
 def awkward(options):
     rows = [["median regret at 100 trials", *USUAL]]
     for name in tuning_problems.AWKWARD:
-        regrets = [run(awkward_regret, sampler, options, [name], range(8)) for sampler in USUAL]
+        regrets = [run(awkward_regret, sampler, options, [name], range(6)) for sampler in USUAL]
         rows.append([name.replace("_", " "), *(f"{np.median(one):.2g}" for one in regrets)])
     return rows
 

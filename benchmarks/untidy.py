@@ -95,7 +95,7 @@ def rough(options):
     for kind in ("noisy", "stepped", "NaN over half the box"):
         for function in ("schwefel_1_2", "rosenbrock", "ackley", "rastrigin"):
             errors = [
-                measure(rough_error, (kind, function, s), SEEDS, options) for s in rows[0][1:]
+                measure(rough_error, (kind, function, s), SEEDS[:5], options) for s in rows[0][1:]
             ]
             medians = np.median(errors, axis=1)
             rows.append([f"{kind}: {function}", *(f"{m * (m > 1e-12):.2g}" for m in medians)])
@@ -130,9 +130,9 @@ def stopping(options):
 
 TABLES = {
     "constrained": partial(
-        solved_table, CONSTRAINED, ["hybrid", "particle_swarm", "DE"], SEEDS[:3]
+        solved_table, CONSTRAINED, ["hybrid", "particle_swarm", "DE"], SEEDS[:2]
     ),
-    "mixed": partial(solved_table, MIXED, ["hybrid", "DE"], SEEDS),
+    "mixed": partial(solved_table, MIXED, ["hybrid", "DE"], SEEDS[:5]),
     "rough": rough,
     "stopping": stopping,
 }

@@ -25,7 +25,7 @@ class History:
         # The first result that the present epoch sees.
         self.first = 0
         self._epoch = self._marked_at = 0
-        self._mark = self._best = self._record = ranking.FAILED
+        self._mark = self._record = ranking.FAILED
 
     @property
     def x(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from ...engine.state import Proposal, Results, State
 _FULL_COVARIANCE_LIMIT = 100
 # Mirrored pairs speed up a small batch, but make a large one converge too early.
 _MIRROR_LIMIT = 24
+_MAX_FOLDS = 100
 
 
 class GaussianSearch(Part):
@@ -168,8 +169,9 @@ class GaussianSearch(Part):
 def _fold(x: np.ndarray, state: State) -> np.ndarray:
     """Mirror points into the box. Clipping would bias the distribution that is learned."""
     lower, upper = state.box.lower, state.box.upper
-    while True:
+    for _ in range(_MAX_FOLDS):
         inside = np.minimum(np.maximum(x, lower), upper)
         if not np.count_nonzero(inside != x):
-            return inside
+            break
         x = inside + (inside - x)
+    return inside
