@@ -28,9 +28,9 @@ def efficiency(options):
 
     def measure(workers, method, varied, asynchronous):
         settings = {"args": (varied,), "bounds": PROBLEM.bounds, "method": method, "rng": 0}
-        settings |= {"workers": workers, "asynchronous": asynchronous}
+        settings |= {"workers": workers, "asynchronous": asynchronous, "polish": False}
         started = time.perf_counter()
-        result = pso.minimize(sleeper, maxfev=1200, **settings)
+        result = pso.minimize(sleeper, maxfev=1000, **settings)
         return f"{result.nfev * 0.05 / WORKERS / (time.perf_counter() - started):.0%}"
 
     layout = {"threads_per_worker": WORKERS // 2, "host": "127.0.0.1", "dashboard_address": None}
@@ -46,7 +46,15 @@ def efficiency(options):
             ("Dask", client, "standard"),
         ]:
             # Starting the workers is not timed.
-            pso.minimize(sleeper, args=(False,), bounds=PROBLEM.bounds, workers=workers, maxfev=160)
+            pso.minimize(
+                sleeper,
+                args=(False,),
+                bounds=PROBLEM.bounds,
+                workers=workers,
+                maxfev=400,
+                method="standard",
+                polish=False,
+            )
             modes = [(False, False), (True, False), (True, True)]
             rows.append([f"{name}, `{method}`", *(measure(workers, method, *m) for m in modes)])
     return rows

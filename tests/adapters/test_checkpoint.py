@@ -129,7 +129,7 @@ def test_resuming_with_workers(path, asynchronous):
         pso.minimize(failing, workers=executor, asynchronous=asynchronous, **options)
     with ThreadPoolExecutor(3) as executor:
         result = pso.minimize(fun, workers=executor, asynchronous=asynchronous, **options)
-    assert result.nfev == 300 <= len(fun.values) <= 306
+    assert result.nfev == 300 <= len(fun.values) <= 315
 
 
 def test_the_version_1_fixture_opens_whole(path):

@@ -131,7 +131,7 @@ class AsynchronousFeed(Feed):
             super().step(limit)
             return
         room = math.inf if limit is None else limit - engine.state.nfev
-        while len(self._out) < min(self._pool.capacity, room):
+        while len(self._out) < min(self._pool.in_flight, room):
             (ticket,), (x,) = engine.ask(1)
             if checkpoint is not None and checkpoint.recall(x, engine.need) is not None:
                 engine.forget(ticket)

@@ -82,11 +82,16 @@ class Pool(Serial):
     def capacity(self) -> int:
         return self._capacity
 
+    @property
+    def in_flight(self) -> int:
+        """Points to keep out in asynchronous mode. More would act on older results."""
+        return self.capacity
+
     def evaluate(self, x: np.ndarray, need: Need, deliver: Deliver) -> None:
         queue = deque(enumerate(x))
         while queue or self._running:
-            # A second task in line hides the delay of a round trip.
-            room = self.capacity * (1 if self._deadline < math.inf else 2)
+            # Tasks in line hide the delay of a round trip, but would outlast a deadline.
+            room = self.capacity * (1 if self._deadline < math.inf else 4)
             while queue and len(self._running) < room:
                 self.submit(*queue.popleft(), need)
             self.collect(deliver)
@@ -200,6 +205,11 @@ class DaskPool(Pool):
             self._capacity = max(sum(self._client.nthreads().values()), 1)
             self._counted_at = time.monotonic()
         return self._capacity
+
+    @property
+    def in_flight(self) -> int:
+        # A round trip through the scheduler takes tens of milliseconds.
+        return 4 * self.capacity
 
     def _send(self, task: _Task, with_objective: bool) -> None:
         if not with_objective:
