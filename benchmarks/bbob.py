@@ -148,13 +148,13 @@ def peers(options):
 def elsewhere(options):
     solvers = ["hybrid", "cma, BIPOP restarts"]
     settings = {
-        "2-D": (2, (4, 5, 6), "plain"),
-        "5-D": (5, (4, 5, 6), "plain"),
+        "2-D": (2, (4, 5), "plain"),
+        "5-D": (5, (4, 5), "plain"),
         "10-D": (10, (4,), "plain"),
         "40-D": (40, (4,), "plain"),
-        "5-D, axes differ by 1e6": (5, (7, 8), "scaled"),
-        "5-D, optimum within 1% of a corner": (5, (7, 8), "walls"),
-        "10-D, the papers' 14 functions, shifted and rotated": (10, (1, 2), "suite"),
+        "5-D, axes differ by 1e6": (5, (7,), "scaled"),
+        "5-D, optimum within 1% of a corner": (5, (7,), "walls"),
+        "10-D, the papers' 14 functions, shifted and rotated": (10, (1,), "suite"),
     }
     return [["final / anytime", *solvers]] + [
         [label, *(figures(mean_curve(s, dimension, instances, options, box)) for s in solvers)]

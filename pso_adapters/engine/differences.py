@@ -13,6 +13,7 @@ _FORWARD_STEP = 1e-8
 _CENTRAL_STEP = 1e-6
 _SWITCH = 1e-6
 _MAX_LINE_SEARCH = 12
+_PULLS = 6
 
 
 class Reply(NamedTuple):
@@ -55,6 +56,7 @@ class Terrain:
         self._z = self._slope_z = np.full(len(start), np.nan)
         self._outputs = self._slope_outputs = self._slopes = np.empty(0)
         self._gradient: np.ndarray | None = None
+        self._inside: tuple[np.ndarray, np.ndarray] | None = None
         self._idle = self._tries = 0
         self._mark = ranking.FAILED
 
@@ -80,6 +82,7 @@ class Terrain:
         if self._tries > _MAX_LINE_SEARCH or not np.isfinite(z).all():
             raise Stalled
         outputs = self._evaluate(self._x(z)[None], "gradient" if self._has_gradient else "value")[0]
+        self._inside = None
         if not np.isfinite(outputs).all():
             outputs = self._stand_in(z, outputs)
         self._z, self._outputs = z.copy(), outputs
@@ -95,7 +98,13 @@ class Terrain:
         gradient = self._gradient
         slopes: np.ndarray = np.empty((1, len(z)))
         if gradient is None or len(outputs) > 1:
-            slopes = self._differences(z, outputs, "value" if gradient is None else "constraints")
+            is_direct = gradient is None and self._inside is None
+            slopes = self._differences(z, outputs, "value" if is_direct else "constraints")
+        if gradient is None and self.n_inequalities and not np.isfinite(slopes[0]).all():
+            # The objective may not be called on the far side of a constraint.
+            inside = self._inside or self._pull_inside(z, outputs, slopes)
+            if inside is not None:
+                slopes[0] = self._differences(*inside, "value")[0]
         if gradient is not None:
             slopes[0] = gradient * self._scale
         slopes = np.where(np.isfinite(slopes), slopes, self._slopes if self._slopes.size else 0.0)
@@ -128,11 +137,42 @@ class Terrain:
         if not self._slopes.size:
             raise Stalled
         change = self._slopes @ (z - self._slope_z)
-        skipped = np.isfinite(outputs[1:]).all() and (outputs[1:] > 0).any()
-        # A failure looks uphill, so the line search backs off. A skipped point follows
-        # the last gradient, so the solver can walk back to the feasible side.
-        guess = self._slope_outputs + (change if skipped else np.abs(change))
+        # A failure looks uphill, so the line search backs off.
+        guess = self._slope_outputs + np.abs(change)
+        if np.isfinite(outputs[1:]).all() and (outputs[1:] > 0).any():
+            # A skipped point is extrapolated, from the feasible side if that is in reach.
+            self._inside = self._pull_inside(z, outputs, self._slopes)
+            near, known = self._inside or (self._slope_z, self._slope_outputs)
+            guess = known + self._slopes @ (z - near)
         return np.where(np.isfinite(outputs), outputs, guess)
+
+    def _pull_inside(
+        self, z: np.ndarray, outputs: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """A point near `z`, a few differences inside the inequalities, with its outputs."""
+        rows = slice(1, 1 + self.n_inequalities)
+        normals = slopes[rows]
+        margin = 3 * self._share() * np.abs(normals).max(axis=1, initial=0)
+        held = np.zeros(len(normals), bool)
+        for _ in range(_PULLS):
+            excess = outputs[rows] + margin
+            held |= excess > 0
+            if not held.any() or not np.isfinite(normals).all() or not np.isfinite(excess).all():
+                break
+            # Variables at a wall stay there, unless nothing else can move.
+            lowest, highest = self.reach()
+            free = (z > lowest + _CENTRAL_STEP) & (z < highest - _CENTRAL_STEP)
+            matrix = normals[held] * (free if free.any() else 1)
+            step = np.linalg.lstsq(matrix, -1.05 * np.maximum(excess[held], 0), rcond=None)[0]
+            z = np.clip(z + step, lowest, highest)
+            need: Need = "gradient" if self._has_gradient else "value"
+            outputs = self._evaluate(self._x(z)[None], need)[0]
+            if np.isfinite(outputs).all() and (outputs[rows] < -margin / 2).all():
+                return z, outputs
+        return None
+
+    def _share(self) -> float:
+        return min(_CENTRAL_STEP, self.stride) if self._central else _FORWARD_STEP
 
     def _watch_progress(self, z: np.ndarray) -> None:
         self.stride = float(np.abs(z - self._slope_z).max())
@@ -148,7 +188,7 @@ class Terrain:
 
     def _differences(self, z: np.ndarray, outputs: np.ndarray, need: Need) -> np.ndarray:
         x, n = self._x(z), len(z)
-        step = self._step(min(_CENTRAL_STEP, self.stride) if self._central else _FORWARD_STEP)
+        step = self._step(self._share())
         ahead, behind = np.minimum(x + step, self._upper), np.maximum(x - step, self._lower)
         one_side = np.where(ahead - x < step / 2, behind, ahead)
         sides = np.array([ahead, behind] if self._central else [one_side])

@@ -74,3 +74,11 @@ def test_a_short_run_is_polished():
     result = pso.particle_swarm(so.rosen, BOX, maxiter=1, rng=0)
     assert result.nit == 1
     assert result.fun < 1e-10
+
+
+def test_curved_constraints_are_met_precisely_from_inside():
+    fun = Logged()
+    balls = so.NonlinearConstraint(lambda x: [x[:5] @ x[:5], x[5:] @ x[5:]], 0, 5)
+    result = pso.particle_swarm(fun, [(-3, 3)] * 10, constraints=balls, maxiter=15, rng=0)
+    assert (fun.x.reshape(-1, 5) ** 2).sum(axis=1).max() <= 5 + 1e-12
+    assert result.fun == pytest.approx(10 * (OPTIMUM - 1) ** 2, rel=1e-8)
