@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.optimize import Bounds, minimize
 
 from . import ranking
@@ -15,6 +16,8 @@ _DENSE_LIMIT = 100
 _DENSE_LIMIT_CONSTRAINED = 500
 _MAX_PASSES = 8
 _RESTORING_STEPS = 8
+# The older SLSQP oversteps bounds by rounding, and then warns the user.
+_WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
 
 
 def descend(
@@ -83,7 +86,9 @@ def _solve(terrain: Terrain, method: str, iterations: int) -> None:
     if split < len(first):
         constraints.append({"type": "eq", **rows(slice(split, None), 1)})
     options = {"maxiter": iterations, "ftol": 1e-30} | ({} if method == "SLSQP" else {"gtol": 0})
-    bounds = Bounds(*terrain.reach())
+    bounds: Bounds | None = Bounds(*terrain.reach())
+    if method == "SLSQP" and _WARNS_AT_BOUNDS:
+        bounds, constraints = None, constraints + _as_constraints(*terrain.walls(1.0))
     minimize(
         x0=origin,
         method=method,
@@ -92,6 +97,11 @@ def _solve(terrain: Terrain, method: str, iterations: int) -> None:
         options=options,
         **rows(0, 1),
     )
+
+
+def _as_constraints(normals: np.ndarray, room: np.ndarray) -> list[dict[str, Any]]:
+    walls = {"type": "ineq", "fun": lambda w: normals @ w + room, "jac": lambda w: normals}
+    return [walls] if room.size else []
 
 
 def _restore(terrain: Terrain) -> None:
@@ -116,13 +126,11 @@ def _solve_whitened(terrain: Whitened, iterations: int) -> None:
     origin = np.zeros(len(terrain.best))
     level = terrain.at(origin)[0]
     slope = terrain.measure()
-    normals, room = terrain.walls(slope)
-    walls = {"type": "ineq", "fun": lambda w: normals @ w + room, "jac": lambda w: normals}
     minimize(
         lambda w: (terrain.at(slope * w)[0] - level) / slope**2,
         origin,
         jac=lambda w: terrain.slopes_at(slope * w)[0] / slope,
         method="SLSQP",
-        constraints=[walls] if room.size else [],
+        constraints=_as_constraints(*terrain.walls(slope)),
         options={"maxiter": iterations, "ftol": 1e-30},
     )

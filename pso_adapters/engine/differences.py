@@ -39,6 +39,9 @@ class Terrain:
     is the length of the solver's last step, which sets the size of the differences.
     """
 
+    # The directions of z, where they are not the box's own axes.
+    _basis: np.ndarray | None = None
+
     def __init__(
         self,
         start: np.ndarray,
@@ -64,6 +67,15 @@ class Terrain:
         """The walls in z, infinite where the box is open."""
         walls = [(wall - self._start) / self._scale for wall in (self._lower, self._upper)]
         return [np.where(np.abs(z) > 1e30, z * np.inf, z) for z in walls]
+
+    def walls(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
+        """The box as ``normals @ w + room >= 0``, where ``z = unit * w``."""
+        lowest, highest = self.reach()
+        basis = np.eye(len(lowest)) if self._basis is None else self._basis
+        normals, room = np.vstack([basis, -basis]), np.concatenate([-lowest, highest])
+        lengths = np.linalg.norm(normals, axis=1)
+        room = room / (lengths * unit)
+        return (normals / lengths[:, None])[room < 1e8], room[room < 1e8]
 
     def next_stride(self) -> float:
         """The stride for a following pass; short if this one could not take a step."""
@@ -140,10 +152,14 @@ class Terrain:
         # A failure looks uphill, so the line search backs off.
         guess = self._slope_outputs + np.abs(change)
         if np.isfinite(outputs[1:]).all() and (outputs[1:] > 0).any():
-            # A skipped point is extrapolated, from the feasible side if that is in reach.
+            # A skipped point is judged by a feasible one nearby. Only if that one is good is
+            # its value extrapolated, or the solver would be lured far outside.
             self._inside = self._pull_inside(z, outputs, self._slopes)
-            near, known = self._inside or (self._slope_z, self._slope_outputs)
-            guess = known + self._slopes @ (z - near)
+            if self._inside is not None:
+                near, guess = self._inside
+                beyond = self._slopes @ (z - near)
+                is_good = guess[0] <= self.best_score.imag + 1e-6 * abs(guess[0])
+                guess = guess + (beyond if is_good else np.abs(beyond))
         return np.where(np.isfinite(outputs), outputs, guess)
 
     def _pull_inside(
@@ -154,7 +170,7 @@ class Terrain:
         normals = slopes[rows]
         margin = 3 * self._share() * np.abs(normals).max(axis=1, initial=0)
         held = np.zeros(len(normals), bool)
-        for _ in range(_PULLS):
+        for attempt in range(_PULLS):
             excess = outputs[rows] + margin
             held |= excess > 0
             if not held.any() or not np.isfinite(normals).all() or not np.isfinite(excess).all():
@@ -163,7 +179,9 @@ class Terrain:
             lowest, highest = self.reach()
             free = (z > lowest + _CENTRAL_STEP) & (z < highest - _CENTRAL_STEP)
             matrix = normals[held] * (free if free.any() else 1)
-            step = np.linalg.lstsq(matrix, -1.05 * np.maximum(excess[held], 0), rcond=None)[0]
+            # The slopes are from elsewhere, so each attempt overshoots more.
+            wanted = -1.05 * 1.5**attempt * np.maximum(excess[held], 0)
+            step = np.linalg.lstsq(matrix, wanted, rcond=None)[0]
             z = np.clip(z + step, lowest, highest)
             need: Need = "gradient" if self._has_gradient else "value"
             outputs = self._evaluate(self._x(z)[None], need)[0]

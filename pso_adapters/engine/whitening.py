@@ -29,7 +29,7 @@ class Whitened(Terrain):
         exchange: Exchange,
     ) -> None:
         super().__init__(previous.best, walls, scale, False, exchange, previous.stride)
-        self._basis = np.eye(len(scale))
+        self._basis: np.ndarray = np.eye(len(scale))
         self._learned: np.ndarray | None = None
         if isinstance(previous, Whitened) and previous._slopes.size:
             self._learned = previous._basis * previous._lengths(_HESSIAN_SHARE, 300)
@@ -60,14 +60,6 @@ class Whitened(Terrain):
         self._basis, self.stride = basis, newton
         self._slope_z, self._slope_outputs, self._slopes = self._z, self._outputs, slopes[None]
         return newton
-
-    def walls(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
-        """The box as ``normals @ w + room >= 0``, where ``z = unit * w``."""
-        lowest, highest = self.reach()
-        normals, room = np.vstack([self._basis, -self._basis]), np.concatenate([-lowest, highest])
-        lengths = np.linalg.norm(normals, axis=1)
-        room = room / (lengths * unit)
-        return (normals / lengths[:, None])[room < 1e8], room[room < 1e8]
 
     def _room(self) -> np.ndarray:
         return np.minimum(self._start - self._lower, self._upper - self._start) / self._scale

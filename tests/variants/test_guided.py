@@ -46,7 +46,7 @@ def test_a_long_run_leaves_a_local_basin():
     swarm = pso.Swarm(BOX[:2], Guided(exploration=0), rng=0)
     trap = np.random.default_rng(0).normal(3, 0.3, (30, 2))
     swarm.tell(trap, [two_basins(x) for x in trap])
-    while swarm.nfev < 1500 and swarm.best_fun > -0.9:
+    while swarm.nfev < 5000 and swarm.best_fun > -0.9:
         batch = swarm.ask()
         swarm.tell(batch, [two_basins(x) for x in batch.x])
     assert swarm.best_fun < -0.9

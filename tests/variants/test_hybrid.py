@@ -69,6 +69,16 @@ def test_an_optimum_on_some_walls():
     assert success("hybrid", valley(6, np.array([5, -5, 4.999, 1, 2, -3])), 1500) == 1
 
 
+def test_without_descents_a_moved_box_gives_the_same_run():
+    plain, moved = (pso.Swarm(np.add(BOX, by), Hybrid(local=False), rng=1) for by in (0, 64))
+    while plain.nfev < 3000:
+        one, other = plain.ask(), moved.ask()
+        assert other.x - 64 == pytest.approx(one.x, abs=1e-4)
+        values = np.round(rosen(one.x.T))
+        plain.tell(one, values)
+        moved.tell(other, values)
+
+
 def test_an_objective_of_any_scale():
     for factor in (1e-20, 1e20):
         result = pso.minimize(lambda x, k=factor: k * rosen(x), bounds=BOX, rng=0)

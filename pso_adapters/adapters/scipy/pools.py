@@ -8,7 +8,9 @@ import uuid
 import warnings
 from collections import deque
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
 from queue import SimpleQueue
+from traceback import format_exception
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -25,11 +27,30 @@ _received: dict[str, Objective] = {}
 
 
 class _Raised(NamedTuple):
-    """An exception in pieces, for one whose constructor would defeat unpickling."""
+    """An exception on its way back. An executor's own pickle might lose its class."""
 
-    kind: type[BaseException]
-    args: tuple
-    attributes: dict[str, Any]
+    pickled: bytes
+    traceback: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "_Raised":
+        pickled = None
+        with suppress(Exception):
+            whole = cloudpickle.dumps(error)
+            pickled = whole if pickle.loads(whole).args == error.args else None
+        # In pieces, if its constructor defeats unpickling.
+        pickled = pickled or cloudpickle.dumps((type(error), error.args, vars(error)))
+        return cls(pickled, "".join(format_exception(error)))
+
+    def exception(self) -> BaseException:
+        error = pickle.loads(self.pickled)
+        if isinstance(error, tuple):
+            kind, args, attributes = error
+            error = kind.__new__(kind)
+            error.args = args
+            vars(error).update(attributes)
+        error.__cause__ = RuntimeError(f"in a worker:\n{self.traceback}")
+        return error
 
 
 def _work(token: str, payload: bytes | None, x: np.ndarray, need: Need) -> Outcome | _Raised | None:
@@ -43,13 +64,7 @@ def _work(token: str, payload: bytes | None, x: np.ndarray, need: Need) -> Outco
     try:
         return objective(x, need)
     except Exception as error:
-        try:
-            survives = pickle.loads(cloudpickle.dumps(error)).args == error.args
-        except Exception:
-            survives = False
-        if survives and not isinstance(error, StopIteration):
-            raise
-        return _Raised(type(error), error.args, vars(error))
+        return _Raised.of(error)
 
 
 class _Task(NamedTuple):
@@ -116,7 +131,8 @@ class Pool(Serial):
             raise
 
     def close(self) -> None:
-        for future in self._running:
+        # Our own pool's shutdown settles its futures, and trips over cancelled ones.
+        for future in () if self._is_ours else self._running:
             future.cancel()
         self._running.clear()
         self._drop_executor()
@@ -136,10 +152,7 @@ class Pool(Serial):
             self._send(task._replace(deaths=task.deaths + 1), with_objective=True)
             return False
         if isinstance(result, _Raised):
-            raised = result.kind.__new__(result.kind)
-            raised.args = result.args
-            vars(raised).update(result.attributes)
-            raise raised
+            raise result.exception()
         if result is None:
             self._send(task, with_objective=True)
             return False
