@@ -71,6 +71,7 @@ def test_a_killed_worker_costs_nothing_and_args_travel_once(workers, tmp_path):
     assert len(arrivals) == len(set(arrivals)) <= 4
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_an_exception_arrives_and_our_pool_is_closed(tmp_path):
     class Awkward(Exception):
         def __init__(self, code, place):

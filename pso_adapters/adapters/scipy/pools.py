@@ -9,7 +9,7 @@ import warnings
 from collections import deque
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from traceback import format_exception
 from typing import Any, NamedTuple
 
@@ -201,6 +201,10 @@ class Pool(Serial):
         if self._is_ours and isinstance(executor, ThreadPoolExecutor):
             executor.shutdown(cancel_futures=True)
         elif self._is_ours and executor is not None:
+            # loky's manager thread crashes if it is killed with tasks still in this line.
+            with suppress(Empty, AttributeError):
+                while True:
+                    executor._work_ids.get_nowait()  # type: ignore[attr-defined]
             executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
 
 
