@@ -27,16 +27,17 @@ __all__ = [
     "variants",
 ]
 
+# They pickle under their public names.
+for _public in (Batch, Swarm, minimize, particle_swarm):
+    _public.__module__ = __name__
+
 # Loaded on first use, so that importing the package loads no host but SciPy.
-_LAZY_CLASSES = {
-    "PSOSampler": ".adapters.optuna.sampler",
-    "PSOSearchCV": ".adapters.sklearn.search",
-}
+_LAZY_CLASSES = {"PSOSampler": "optuna.sampler", "PSOSearchCV": "sklearn.search"}
 
 
 def __getattr__(name: str) -> Any:
     if name in _LAZY_CLASSES:
-        return getattr(import_module(_LAZY_CLASSES[name], __name__), name)
+        return getattr(import_module(f".adapters.{_LAZY_CLASSES[name]}", __name__), name)
     if name in ("plotting", "suite"):
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -37,13 +37,11 @@ def from_variant(variant: _Method) -> _Callable[..., _OptimizeResult]:
 
 __all__ = ["from_variant"]
 __all__ += _METHOD_NAMES
-_CALLABLES = {name: from_variant(name) for name in _METHOD_NAMES}
+globals().update({name: from_variant(name) for name in _METHOD_NAMES})
 
 
 def __getattr__(name: str) -> _Callable[..., _OptimizeResult]:
-    if name not in _CALLABLES:
-        raise AttributeError(f"Unknown method {name!r}. Choose from: {', '.join(_CALLABLES)}.")
-    return _CALLABLES[name]
+    raise AttributeError(f"Unknown method {name!r}. Choose from: {', '.join(_METHOD_NAMES)}.")
 
 
 def __dir__() -> list[str]:

@@ -98,10 +98,8 @@ def convergence(
     for number, (label, runs) in enumerate(groups.items()):
         for run in runs:
             counts, values = np.vstack([run.trace, [run.nfev, run.fun]]).T - [[0], [minimum]]
-            color = f"C{number}"
-            ax.step(
-                counts, values, where="post", color=color, label=label if run is runs[0] else ""
-            )
+            color, name = f"C{number}", label if run is runs[0] else ""
+            ax.step(counts, values, where="post", color=color, label=name)
             at = np.maximum(np.searchsorted(counts, run.restarts, side="right") - 1, 0)
             ax.scatter(run.restarts, values[at], marker="|", s=90, color=color)
     if min(run.fun for run in every) >= minimum:
@@ -329,6 +327,5 @@ def _scores(search: Any, metric: str | None) -> tuple[str, np.ndarray]:
     if metric is None:
         metric = getattr(search, "guide_metric", None) or search.refit
         metric = names[0] if len(names) == 1 else metric
-    return f"mean test {metric}", search.cv_results_[
-        prefix + checks.choice("metric", metric, names)
-    ]
+    column = prefix + checks.choice("metric", metric, names)
+    return f"mean test {metric}", search.cv_results_[column]

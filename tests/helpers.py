@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 from sklearn.base import BaseEstimator
 
 import pso_adapters as pso
 
 METHODS = [name for name in pso.methods.__all__ if name not in ("from_variant", "auto")]
+FIXTURES = Path(__file__).parent / "released" / "fixtures"
 BOX = [(-5.0, 5.0)] * 3
 OPTIMUM = 1.25
 

@@ -1,5 +1,7 @@
+import ast
 import subprocess
 import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -20,11 +22,18 @@ def test_import_and_run_leave_no_trace(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("layer", "above"), [("engine", "variants adapters"), ("variants", "adapters")]
-)
-def test_imports_point_one_way(layer, above):
-    files = list((ROOT / "pso_adapters" / layer).glob("*.py"))
-    assert files
-    for path in files:
-        assert not [name for name in above.split() if f"from ..{name}" in path.read_text()], path
+LAYERS = ["engine", "local", "variants", "running", "adapters", "suite"]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    imported = set()
+    for path in (ROOT / "pso_adapters" / layer).rglob("*.py"):
+        package = ".".join(path.relative_to(ROOT).parts[:-1])
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                imported |= {f"{module}.{alias.name}" for alias in node.names}
+    used = {name.split(".")[1] for name in imported if name.startswith("pso_adapters.")}
+    assert layer in used
+    assert not used & set(LAYERS[LAYERS.index(layer) + 1 :])

@@ -1,4 +1,4 @@
-"""From a user's bounds, start and seed to an engine, for `Swarm` and the SciPy adapter."""
+"""From a user's bounds, start and seed to a `Problem`, for `Swarm` and the SciPy adapter."""
 
 import warnings
 from numbers import Integral
@@ -9,8 +9,8 @@ from scipy.optimize import Bounds, OptimizeWarning
 
 from ..engine import checks
 from ..engine.box import FAR, Box
-from ..engine.core import Engine
 from ..engine.design import DESIGNS
+from ..engine.problem import Limits, Problem
 from ..engine.variant import Variant
 from ..variants._table import configure
 
@@ -35,17 +35,15 @@ def generator(rng: Any, name: str = "rng") -> np.random.Generator:
     return np.random.default_rng(entropy(rng, name))
 
 
-def read_box(bounds: Any, x0: Any, integrality: Any, init: Any) -> tuple[Box, np.ndarray | None]:
-    """The box, and any starting points that the user gave as an ``(n, D)`` array."""
+def read_problem(bounds: Any, x0: Any, integrality: Any, init: Any, limits: Limits) -> Problem:
+    """The box and the starting sample, checked."""
+    design = checks.choice("init", init, DESIGNS) if isinstance(init, str) else DESIGNS[0]
     start = None if x0 is None else _read_x0(x0)
     lower, upper = read_bounds("bounds", bounds, None if start is None else len(start))
     integer = _read_integrality(integrality, len(lower))
     if start is not None and ((start < lower) | (start > upper)).any():
-        warnings.warn("x0 is outside the bounds; it is clipped.", OptimizeWarning, stacklevel=3)
-    lower, upper = (
-        np.where(integer, np.ceil(lower), lower),
-        np.where(integer, np.floor(upper), upper),
-    )
+        warnings.warn("x0 is outside the bounds; it is clipped.", OptimizeWarning, stacklevel=4)
+    lower, upper = np.where(integer, [np.ceil(lower), np.floor(upper)], [lower, upper])
     if (empty := lower > upper).any():
         raise ValueError(
             f"bounds of variable {empty.argmax()} hold no integer. Widen them, or set its "
@@ -62,30 +60,19 @@ def read_box(bounds: Any, x0: Any, integrality: Any, init: Any) -> tuple[Box, np
             raise ValueError("init must be finite Bounds that overlap the bounds on every axis.")
     else:
         low, high = _starting_range(lower, upper, points)
-    return Box(lower + 0.0, upper + 0.0, integer, (low, high)), points
+    return Problem(Box(lower + 0.0, upper + 0.0, integer, (low, high)), limits, design, points)
 
 
-def build_engine(
-    box: Box,
-    points: np.ndarray | None,
-    variant: Variant,
-    init: Any,
-    swarm_size: int | None,
-    budget: int | None,
-    rng: np.random.Generator,
-) -> Engine:
-    """An engine for what `read_box` returned."""
-    design = checks.choice("init", init, DESIGNS) if isinstance(init, str) else DESIGNS[0]
-    if points is not None and not isinstance(init, (str, Bounds)):
-        if swarm_size is not None and checks.count("swarm_size", swarm_size) < len(points):
-            raise ValueError(
-                f"init has {len(points)} points but swarm_size is {swarm_size}. Drop swarm_size."
-            )
-        if swarm_size is None and len(points) > 1:
-            swarm_size = max(len(points), variant.swarm_size or 0)
-    if swarm_size is not None:
-        variant = configure(variant, {"swarm_size": swarm_size})
-    return Engine(box, variant, rng, budget=budget, design=design, first_points=points)
+def with_swarm_size(variant: Variant, swarm_size: int | None, problem: Problem) -> Variant:
+    """The variant with `swarm_size` particles, or else with room for the starting points."""
+    given = 0 if problem.first_points is None else len(problem.first_points)
+    if swarm_size is None and given > 1:
+        swarm_size = max(given, variant.swarm_size or 0)
+    if swarm_size is not None and checks.count("swarm_size", swarm_size) < given:
+        raise ValueError(
+            f"init has {given} points but swarm_size is {swarm_size}. Drop swarm_size."
+        )
+    return variant if swarm_size is None else configure(variant, {"swarm_size": swarm_size})
 
 
 def read_bounds(name: str, bounds: Any, dimension: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -96,8 +83,10 @@ def read_bounds(name: str, bounds: Any, dimension: int | None) -> tuple[np.ndarr
         bounds = Bounds()
     if isinstance(bounds, Bounds):
         pairs = np.stack(np.broadcast_arrays(bounds.lb, bounds.ub), axis=-1).astype(object)
+    elif np.iterable(bounds):
+        pairs = np.array(bounds if hasattr(bounds, "shape") else list(bounds), object)
     else:
-        pairs = np.array(bounds if hasattr(bounds, "shape") else _listed(name, bounds), object)
+        raise TypeError(f"{name} must be a sequence of (min, max) pairs, got {bounds!r}.")
     if pairs.ndim == 3 and pairs.shape[2] == 1:
         pairs = pairs[..., 0]
     if pairs.size == 0:
@@ -127,13 +116,6 @@ def read_bounds(name: str, bounds: Any, dimension: int | None) -> tuple[np.ndarr
             index = wrong.argmax()
             raise ValueError(f"{name} of variable {index} are {pairs[index].tolist()}: {remedy}.")
     return lower, upper
-
-
-def _listed(name: str, bounds: Any) -> list:
-    try:
-        return list(bounds)
-    except TypeError:
-        raise TypeError(f"{name} must be a sequence of (min, max) pairs, got {bounds!r}.") from None
 
 
 def _read_x0(x0: Any) -> np.ndarray | None:

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine import checks, ranking
+from ..engine.core import Engine
+from ..engine.evaluations import Evaluations
+from ..engine.problem import Limits
 from ..variants._table import Method, choose, configure
-from .arguments import Seed, build_engine, generator, read_box
+from .arguments import Seed, generator, read_problem, with_swarm_size
 
 
 class Batch:
@@ -80,10 +83,12 @@ class Swarm:
         rng: Seed = None,
         **settings: Any,
     ) -> None:
-        box, points = read_box(bounds, x0, integrality, init)
         budget = None if maxfev is None else checks.count("maxfev", maxfev)
-        variant = configure(choose(method, budget, box.dimension), settings)
-        self._engine = build_engine(box, points, variant, init, swarm_size, budget, generator(rng))
+        problem = read_problem(bounds, x0, integrality, init, Limits(budget))
+        variant = configure(choose(method, budget, problem.box.dimension), settings)
+        self._engine = Engine(
+            problem, with_swarm_size(variant, swarm_size, problem), generator(rng)
+        )
         self._id = uuid.uuid4().hex
 
     @property
@@ -117,7 +122,7 @@ class Swarm:
         if n is not None:
             most = checks.MAX_COORDINATES // len(self._engine.state.box.free)
             n = checks.count("n", n, 1, most)
-        tickets, x = self._engine.ask(n)
+        tickets, x, _ = self._engine.ask() if n is None else self._engine.ask_for(n)
         return Batch(x, tickets, self._id)
 
     def tell(
@@ -150,10 +155,9 @@ class Swarm:
                 )
         if isinstance(batch, Batch) and batch._swarm_id != self._id:
             raise ValueError("batch came from another Swarm. Tell batch.x to share its results.")
-        if n and isinstance(batch, Batch):
-            self._engine.tell(batch._tickets, told, inequalities)
-        elif n:
-            self._engine.tell_outside(points, told, inequalities)
+        if n:
+            tickets = batch._tickets if isinstance(batch, Batch) else None
+            self._engine.tell(tickets, Evaluations(points, told, inequalities))
 
     def _read_points(self, batch: ArrayLike) -> np.ndarray:
         box = self._engine.state.box

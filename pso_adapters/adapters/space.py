@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..engine import checks
-from ..engine.box import Box
+from ..engine.box import Box, Conditions
 
 
 class Axis(Protocol):
@@ -139,11 +139,11 @@ class Weighted:
         return self._middles
 
 
-def box_of(axes: Sequence[Axis]) -> Box:
+def box_of(axes: Sequence[Axis], conditions: Conditions | None = None) -> Box:
     """The box for axes that each have more than one value."""
     checks.count("The number of parameters", len(axes), 0, checks.MAX_DIMENSION)
     lower, upper = np.array([axis.interval for axis in axes], float).reshape(-1, 2).T
-    box = Box(lower, upper, np.array([isinstance(axis, (Stepped, Choice)) for axis in axes], bool))
-    box.categories = np.flatnonzero([isinstance(a, Choice) and not a.ordered for a in axes])
-    box.grids = {i: axis for i, axis in enumerate(axes) if isinstance(axis, (LogInteger, Weighted))}
-    return box
+    integer = np.array([isinstance(axis, (Stepped, Choice)) for axis in axes], bool)
+    categories = [i for i, axis in enumerate(axes) if isinstance(axis, Choice) and not axis.ordered]
+    grids = {i: axis for i, axis in enumerate(axes) if isinstance(axis, (LogInteger, Weighted))}
+    return Box(lower, upper, integer, None, categories, grids, conditions)

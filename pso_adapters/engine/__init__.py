@@ -1,1 +1,1 @@
-"""Private: swarm state, ask/tell and the operators that variants share."""
+"""Private: the ask/tell loop, the space, ranking and stopping. It knows no variant or solver."""

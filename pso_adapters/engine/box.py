@@ -4,12 +4,17 @@ Points keep the user's own units, so a wide box costs no precision. Fixed variab
 left out, and put back on the way to the objective.
 """
 
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 
 # Open sides end here, where squares of coordinates are still finite.
 FAR = 1e150
+# axis -> (parent axis, parent's coordinates that switch the axis off), parents first.
+# An axis that is its own parent is always off.
+Conditions = dict[int, tuple[int, tuple[float, ...]]]
 
 
 class Grid(Protocol):
@@ -43,6 +48,9 @@ class Box:
         upper: np.ndarray,
         integer: np.ndarray,
         start: tuple[np.ndarray, np.ndarray] | None = None,
+        categories: Sequence[int] = (),
+        grids: Mapping[int, Grid] | None = None,
+        conditions: Conditions | None = None,
     ) -> None:
         self.full_lower, self.full_upper, self.full_integer = lower, upper, integer
         self.free = lower < upper
@@ -59,14 +67,9 @@ class Box:
         self.width = self.upper - self.lower
         self.width[self._open] = (self.start_upper - self.start_lower)[self._open]
         self._anchor = (self.start_lower + self.start_upper)[self._open] / 2
-        # The rest is set by mixed spaces only.
-        self.categories = np.empty(0, int)
-        self.grids: dict[int, Grid] = {}
-        # Coordinates that the host will impose on the next point.
-        self.pinned: dict[int, float] = {}
-        # axis -> (parent axis, parent's coordinates that switch the axis off), parents first.
-        # An axis that is its own parent is always off.
-        self.conditions: dict[int, tuple[int, tuple[float, ...]]] = {}
+        self.categories, self.grids = np.array(categories, int), grids or {}
+        self.conditions = conditions or {}
+        self.pinned: Mapping[int, float] = {}
 
     @property
     def continuous(self) -> np.ndarray:
@@ -115,7 +118,9 @@ class Box:
             return
         reach = np.abs(best[axes] - self._anchor)
         if (reach > self.width[axes] / 2).any():
-            self.width = self.width.copy()  # a new array, which tells caches to refresh
+            # New arrays, which leave the problem's own box as it was and tell caches to refresh.
+            ranges = np.array([self.width, self.start_lower, self.start_upper])
+            self.width, self.start_lower, self.start_upper = ranges
             self.width[axes] = np.maximum(self.width[axes], 4 * reach)
             half = self.width[axes] / 2
             self.start_lower[axes] = np.maximum(self._anchor - half, self.lower[axes])
@@ -139,6 +144,15 @@ class Box:
         if axis in self.grids:
             return self.grids[axis].levels()
         return np.arange(self._first[axis], self._last[axis] + 1)
+
+    @contextmanager
+    def pinning(self, pinned: Mapping[int, float] | None) -> Iterator[None]:
+        """For one request, take it that the host will impose these coordinates."""
+        self.pinned = pinned or {}
+        try:
+            yield
+        finally:
+            self.pinned = {}
 
     def as_evaluated(self, x: np.ndarray) -> np.ndarray:
         """A copy of ``(n, D)`` points with pins applied, and NaN on axes that are off."""

@@ -34,6 +34,12 @@ def is_better(score: complex, other: complex) -> bool:
     return score.real < other.real or (score.real == other.real and score.imag < other.imag)
 
 
+def best_of(score: np.ndarray) -> tuple[int, complex]:
+    """The row of the best score in a batch, and that score."""
+    row = int(score.argmin())
+    return row, score.item(row)
+
+
 def improves(score: complex, other: complex, rtol: float, atol: float = 0.0) -> bool:
     """Whether `score` is better than `other` by more than the tolerances."""
     if score.real != other.real:

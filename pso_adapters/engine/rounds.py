@@ -7,23 +7,9 @@ import numpy as np
 
 from .state import Proposal, Results, State
 
-# What a result may carry besides its score, in the order of the fields of `Results`.
-Extras = tuple[np.ndarray | None, np.ndarray | None, np.ndarray | None]
-
 
 class Round:
     """Collects the results of a proposal, so that their order of arrival has no effect."""
-
-    __slots__ = (
-        "actual",
-        "arrived",
-        "issued",
-        "number",
-        "points",
-        "proposal",
-        "settled",
-        "tickets",
-    )
 
     def __init__(self, proposal: Proposal, points: np.ndarray, number: int, first: int) -> None:
         self.proposal, self.points, self.number = proposal, points, number
@@ -32,7 +18,7 @@ class Round:
         self.settled: set[int] = set()
         # Rows whose point the host replaced; NaN marks an axis that it did not use.
         self.actual: dict[int, np.ndarray] = {}
-        self.arrived: dict[int, tuple[complex, Extras]] = {}
+        self.arrived: list[Results] = []
 
     def point(self, row: int) -> np.ndarray:
         """The point in `row`, with the proposal filling in for unused axes."""
@@ -42,20 +28,19 @@ class Round:
 
     def drain(self, born: np.ndarray) -> Results | None:
         """Hand over what has arrived, less the results of particles reborn since."""
-        arrived, self.arrived = self.arrived, {}
-        owners = self.proposal.owners
-        rows = [r for r in sorted(arrived) if owners is None or born[owners[r]] <= self.number]
-        if not rows:
+        if not self.arrived:
             return None
-        results = Results(
-            self.points[rows],
-            np.array([arrived[row][0] for row in rows]),
-            np.array(rows),
-            None if owners is None else owners[rows],
-            *(_stack([arrived[row][1][part] for row in rows]) for part in range(3)),
-        )
+        results, self.arrived = Results.join(self.arrived), []
+        order = results.rows.argsort()
+        if (owners := self.proposal.owners) is not None:
+            results.owners = owners[results.rows]
+            order = order[born[results.owners[order]] <= self.number]
+        if not order.size:
+            return None
+        results = results.take(order)
+        results.x = self.points[results.rows]
         if self.actual:
-            actual = np.array([self.actual.get(row, self.points[row]) for row in rows])
+            actual = np.array([self.actual.get(row, self.points[row]) for row in results.rows])
             results.inactive = np.isnan(actual)
             results.changed = ~results.inactive & (actual != results.x)
             results.x = np.where(results.changed, actual, results.x)
@@ -71,7 +56,13 @@ class Ledger:
         self._open: list[Round] = []
         self._undrained: dict[int, Round] = {}
 
-    def open(self, proposal: Proposal, points: np.ndarray) -> Round:
+    def open(self, proposal: Proposal) -> Round:
+        """Make a proposal the current round, with its points inside the box and on its grids."""
+        box, x = self._state.box, proposal.x
+        if box.categories.size and not proposal.exact:
+            x = x.copy()
+            _inherit_categories(self._state, x, proposal.owners)
+        points = box.round(x.copy()) if proposal.inside else box.snap(x)
         self.current = Round(proposal, points, self._state.round, self._next_ticket)
         self._state.round += 1
         self._next_ticket += len(points)
@@ -117,7 +108,15 @@ class Ledger:
             round_.proposal.then(self._state, results)
 
 
-def _stack(rows: list) -> np.ndarray | None:
-    if any(row is None or len(row) != len(rows[0]) for row in rows):
-        return None
-    return np.array(rows)
+def _inherit_categories(state: State, x: np.ndarray, owners: np.ndarray | None) -> None:
+    """Replace computed category codes in `x`, since arithmetic on them implies an order.
+
+    A code that left its particle's best becomes that best's, the swarm's, or a random one.
+    """
+    axes = state.box.categories
+    own = state.best[axes] if owners is None else state.pbest[owners][:, axes]
+    draw = state.rng.random((len(x), len(axes)))
+    explore = min(0.2, 0.5 / len(axes))
+    inherited = np.where(draw < (1 + explore) / 2, own, state.best[axes])
+    inherited = np.where(draw < explore, state.uniform(len(x))[:, axes], inherited)
+    x[:, axes] = np.where(x[:, axes] == own, own, inherited)

@@ -1,8 +1,8 @@
 """Declaring a variant's settings together with their ranges."""
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
@@ -42,6 +42,17 @@ def squared_ratio(offsets: np.ndarray, length: Length, box: Box) -> np.ndarray:
     """Squared Euclidean norms of ``(n, D)`` offsets, in units of `length`."""
     scaled = offsets / per_axis(length, box)
     return np.einsum("ij,ij->i", scaled, scaled)
+
+
+def unknown_settings(kind: Any, names: Iterable[str]) -> list[str]:
+    """Those of `names` that a class of variant does not have."""
+    return [name for name in names if name not in {setting.name for setting in fields(kind)}]
+
+
+def describe_unknown(kind: Any, names: Iterable[str]) -> str:
+    valid = ", ".join(setting.name for setting in fields(kind))
+    unknown = ", ".join(map(repr, names))
+    return f"Unknown setting {unknown} for {kind.__name__}. Its settings are: {valid}."
 
 
 def _setting(default: Any, check: Callable[[str, Any], Any]) -> Any:

@@ -5,22 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Literal
 
 import numpy as np
 
 from .box import Box
+from .evaluations import Need, Rows
 from .ranking import FAILED
 from .visited import Visited
-
-Need = Literal["value", "gradient", "constraints"]
 
 # Generations over which a schedule runs when no budget is known.
 DEFAULT_HORIZON = 100
 
 
 @dataclass(slots=True)
-class Results:
+class Results(Rows):
     """Some or all results of one proposal.
 
     Attributes
@@ -74,7 +72,7 @@ class State:
         self.seed = int(rng.integers(2**63))
         self.memory = SimpleNamespace()
         self.generation = self.round = 0
-        # Results told, and how many of them were judged by their constraints alone.
+        # Results told, and how many of them cost no call of the objective.
         self.spent = self.skipped = 0
         self.budget: int | None = None
         self.max_generations: int | None = None

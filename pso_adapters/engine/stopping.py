@@ -2,11 +2,11 @@
 
 import math
 import time
-from dataclasses import dataclass
 from enum import IntEnum
 
 from . import ranking
 from .core import Engine
+from .problem import Limits
 
 
 class Status(IntEnum):
@@ -40,33 +40,26 @@ _SKIPS_PER_EVALUATION = 20
 _CEILING_PER_VARIABLE = 100_000
 
 
-@dataclass
 class Stopping:
-    """The limits of a run. `tolerance` is ``(rtol, atol)`` as the user gave it."""
+    """Watches a run against its limits. `deadline` is on the monotonic clock."""
 
-    maxfev: int | None = None
-    maxiter: int | None = None
-    maxtime: float | None = None
-    target: float | None = None
-    tolerance: tuple[float, float] | None = None
-
-    def __post_init__(self) -> None:
-        self.deadline = math.inf if self.maxtime is None else time.monotonic() + self.maxtime
-        self._unlimited = self.maxfev is None and self.maxiter is None and self.maxtime is None
-        self._watches = self._unlimited or any(self.tolerance or ())
+    def __init__(self, limits: Limits, deadline: float) -> None:
+        self._limits, self._deadline = limits, deadline
+        self._unlimited = (limits.maxfev, limits.maxiter, limits.maxtime) == (None, None, None)
+        self._watches = self._unlimited or any(limits.tolerance or ())
         self._mark, self._marked_at = ranking.FAILED, 0
 
     def spent(self, engine: Engine) -> Status | None:
         """The reason why no further point may be evaluated, if there is one."""
-        state = engine.state
+        state, limits = engine.state, self._limits
         best = state.best_score
-        if self.target is not None and best.real == 0 and best.imag <= self.target:
+        if limits.target is not None and best.real == 0 and best.imag <= limits.target:
             return Status.TARGET
-        if self.maxfev is not None and (
-            state.nfev >= self.maxfev or state.spent >= _SKIPS_PER_EVALUATION * self.maxfev
+        if limits.maxfev is not None and (
+            state.nfev >= limits.maxfev or state.spent >= _SKIPS_PER_EVALUATION * limits.maxfev
         ):
             return Status.MAXFEV
-        if self.maxtime is not None and state.spent and time.monotonic() >= self.deadline:
+        if limits.maxtime is not None and state.spent and time.monotonic() >= self._deadline:
             return Status.MAXTIME
         if best.imag == -math.inf and best.real == 0:
             return Status.NOT_FINITE
@@ -74,20 +67,18 @@ class Stopping:
 
     def done(self, engine: Engine) -> Status | None:
         """The reason why the swarm should stop, though a polish may follow."""
-        state = engine.state
+        state, limits = engine.state, self._limits
         if state.spent < state.size and state.visited is None:
             return None
-        if self.maxiter is not None and state.generation >= self.maxiter and state.spent:
+        if limits.maxiter is not None and state.generation >= limits.maxiter and state.spent:
             return Status.MAXITER
-        if state.spent and not state.box.dimension:
-            return Status.CONVERGED
-        if state.visited is not None and state.visited.is_exhausted():
+        if (state.spent and not state.box.dimension) or engine.is_exhausted():
             return Status.CONVERGED
         if not self._watches:
             return None
         if ranking.improves(state.best_score, self._mark, *self._tolerances(engine)):
             self._mark, self._marked_at = state.best_score, state.spent
-        elif state.spent - self._marked_at > engine.variant._patience(state):
+        elif state.spent - self._marked_at > engine.strategy.patience(state):
             return Status.CONVERGED
         if self._unlimited and state.spent > _CEILING_PER_VARIABLE * (state.box.dimension + 1):
             return Status.MAXFEV
@@ -96,11 +87,11 @@ class Stopping:
     def convergence(self, engine: Engine) -> float:
         """How near the run is to converging, which it does above 1."""
         stalled = engine.state.spent - self._marked_at
-        return stalled / engine.variant._patience(engine.state) if self._watches else 0.0
+        return stalled / engine.strategy.patience(engine.state) if self._watches else 0.0
 
     def _tolerances(self, engine: Engine) -> tuple[float, float]:
-        if self.tolerance is not None:
-            return self.tolerance
+        if self._limits.tolerance is not None:
+            return self._limits.tolerance
         # Relative, so the objective's units do not matter. The floor ends a descent to
         # exactly zero, which would otherwise run through 300 orders of magnitude.
         first = abs(engine.trace[0][1]) if engine.trace else 0.0

@@ -1,12 +1,14 @@
 """The contract between the engine and a variant."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
-from . import checks
-from .settings import whole
+import numpy as np
+
+from . import checks, ranking
+from .settings import describe_unknown, unknown_settings, whole
 from .state import Proposal, Results, State
 
 Step = Callable[[State], Proposal | None]
@@ -26,16 +28,9 @@ class Variant(ABC):
 
     swarm_size: int | None = whole(None, 2, checks.MAX_SWARM_SIZE)
 
-    # Defaults that replace the paper's where a run has hundreds of evaluations at most.
-    _short_run: ClassVar[dict[str, Any]] = {}
-    # The method converges tightly by itself, so a final polish would add nothing.
-    _self_polishing: ClassVar[bool] = False
-    # Its batches vary in size, so a generation is counted per `swarm_size` results.
-    _paced_by_results: ClassVar[bool] = False
-
     def __new__(cls, *args: Any, **settings: Any) -> Self:
-        if unknown := cls._complaint_about(settings):
-            raise TypeError(unknown)
+        if unknown := unknown_settings(cls, settings):
+            raise TypeError(describe_unknown(cls, unknown))
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -57,39 +52,62 @@ class Variant(ABC):
     def move(self, state: State) -> Proposal:
         """Move the particles and propose the points to evaluate."""
 
+    # The last two hooks are the library's own; an underscore keeps them clear of users' names.
     def _default_size(self, dimension: int) -> int:
         return 40
 
-    def _welcome(self, state: State, results: Results) -> None:
-        """Take in points that the variant did not propose."""
+    def _strategy(self, state: State) -> "Strategy":
+        return Strategy(self, state)
+
+
+class Strategy:
+    """One run of a variant, and all that the engine and the loops above it see of one."""
+
+    # It relies on `State.visited`, so no point is handed out twice.
+    distinct = False
+    # It converges tightly by itself, so a final polish would add nothing.
+    polishes_itself = False
+    # Its batches vary in size, so the engine counts a generation per `swarm_size` results.
+    paced_by_results = False
+
+    def __init__(self, variant: Variant, state: State) -> None:
+        self.variant = variant
+        variant.start(state)
+        self._steps, self._next_step = tuple(variant.steps()), 0
+
+    def propose(self, state: State, wanted: int | None) -> Proposal:
+        """At least one point. `wanted` is how many the caller asked for, if it said."""
+        if state.round == 0:
+            # Outside points told beforehand have taken some of the starting places.
+            unplaced = np.flatnonzero(state.pbest_score == ranking.FAILED)
+            if unplaced.size:
+                return Proposal(state.position[unplaced], unplaced, exact=True)
+        if not ranking.is_informative(state.best_score):
+            state.generation += not self.paced_by_results
+            state.position = state.uniform(state.size)
+            return Proposal(state.position, state.everyone, exact=True)
+        while True:
+            step = self._steps[self._next_step]
+            self._next_step = (self._next_step + 1) % len(self._steps)
+            proposal = step(state)
+            if self._next_step == 0:
+                state.generation += not self.paced_by_results
+            if proposal is not None and len(proposal.x):
+                return proposal
+            if self._next_step == 0:
+                raise ValueError(f"The last step of {self.variant} must propose a point.")
+
+    def restore(self, x: np.ndarray) -> Proposal | None:
+        """The proposal of a stored point, if a replay need not go through `propose` for it."""
+        return None
+
+    def adopt(self, state: State, results: Results) -> None:
+        """Take in points that it did not propose."""
         state.adopt(results)
 
-    def _patience(self, state: State) -> float:
+    def patience(self, state: State) -> float:
         """Results without progress after which a run with no budget has converged."""
         return max((100 + 5 * state.box.dimension) * state.size, state.spent / 4)
 
-    @classmethod
-    def _complaint_about(cls, names: Iterable[str]) -> str | None:
-        valid = [setting.name for setting in fields(cls)]
-        unknown = [name for name in names if name not in valid]
-        if not unknown:
-            return None
-        return (
-            f"Unknown setting {', '.join(map(repr, unknown))} for {cls.__name__}. "
-            f"Its settings are: {', '.join(valid)}."
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class HistoryVariant(Variant):
-    """A variant whose every proposal follows from the seed and the results so far.
-
-    It proposes any number of points on demand and makes its own start. All results reach
-    it through `_welcome`, so a stored run resumes without proposing its points again.
-    """
-
-    _paced_by_results = True
-
-    @abstractmethod
-    def _suggest(self, state: State, n: int) -> Proposal:
-        """Propose between 1 and `n` points."""
+    def close(self, state: State) -> None:
+        """End any local solver that is in mid-descent."""

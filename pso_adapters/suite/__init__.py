@@ -10,3 +10,7 @@ from ._problem import FUNCTIONS, Problem, problem
 from ._runner import compare
 
 __all__ = ["EXPERIMENTS", "FUNCTIONS", "Comparison", "Experiment", "Problem", "compare", "problem"]
+
+# They pickle under their public names.
+for _public in (Comparison, Experiment, Problem, compare, problem):
+    _public.__module__ = __name__

@@ -5,21 +5,7 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
-from ..engine.variant import Variant
-from ..variants import (
-    TVAC,
-    TVW,
-    VBR,
-    Absolute,
-    Aggregation,
-    Aging,
-    Cooperative,
-    MixedStopGo,
-    Mortal,
-    Standard,
-    StopGo,
-    VBRStopGo,
-)
+from .. import variants as v
 from ._comparison import Comparison
 from ._problem import Problem, problem
 from ._runner import compare
@@ -40,7 +26,7 @@ class Experiment:
 
     name: str
     source: str
-    methods: dict[str, Variant]
+    methods: dict[str, v.Variant]
     problems: list[Problem]
     maxfev: int
     runs: int
@@ -81,8 +67,8 @@ class Experiment:
 
 def _aging() -> Experiment:
     switches = ("replacement", "neighbour_selection", "hypermutation", "age_inertia")
-    methods: dict[str, Variant] = {
-        label: Aging(mutation="origin", **{name: k < on for k, name in enumerate(switches)})  # type: ignore[arg-type]
+    methods: dict[str, v.Variant] = {
+        label: v.Aging(mutation="origin", **{name: k < on for k, name in enumerate(switches)})  # type: ignore[arg-type]
         for on, label in enumerate(["PSO", "PSOA", "PSOA1", "PSOA2", "PSOA3"])
     }
     cec: dict[str, Any] = {"rotate": True, "shift": 0.25, "goal": 0.1}
@@ -107,11 +93,11 @@ def _aging() -> Experiment:
         "Jiang, Wang and Li, Particle Swarm Optimizer with Aging Operator for Multimodal "
         "Function Optimization, tables 5 and 6"
     )
-    return Experiment("aging", source, methods | {"default": Aging()}, problems, 200_000, 30)
+    return Experiment("aging", source, methods | {"default": v.Aging()}, problems, 200_000, 30)
 
 
 def _mortal() -> Experiment:
-    methods: dict[str, Variant] = {"PSO": Mortal(life_cost=0, crossover=0), "MDPSO": Mortal()}
+    methods: dict[str, v.Variant] = {"PSO": v.Mortal(life_cost=0, crossover=0), "MDPSO": v.Mortal()}
     problems = [
         problem("sphere", offset=25),
         problem("schwefel_2_21", offset=25, goal=0.5),
@@ -125,7 +111,7 @@ def _mortal() -> Experiment:
     source = (
         "Zhang, Wang and Wu, Mortal Particles: Particle Swarm Optimization with Life Span, table 2"
     )
-    methods["immortal"] = Mortal(life_cost=0)
+    methods["immortal"] = v.Mortal(life_cost=0)
     return Experiment("mortal", source, methods, problems, 200_000, 50)
 
 
@@ -134,7 +120,7 @@ def _cooperative() -> list[Experiment]:
         "Wang, Lee and Hsiao, A New Cooperative PSO Approach for the Optimization of "
         "Multimodal Functions, table "
     )
-    methods: dict[str, Variant] = {"cooperative": Cooperative()}
+    methods: dict[str, v.Variant] = {"cooperative": v.Cooperative()}
     shared = ["noncontinuous_rastrigin", "rastrigin", "ackley"]
     second = [problem(name) for name in ["schwefel", "penalized_1", *shared, "griewank"]]
     names = ["penalized_2", *shared, "weierstrass"]
@@ -146,10 +132,10 @@ def _cooperative() -> list[Experiment]:
 
 
 def _aggregation() -> Experiment:
-    methods: dict[str, Variant] = {
-        "GPSO": Aggregation(mutation="origin", max_speed=Absolute(2)),
-        "coordinate": Aggregation(max_speed=Absolute(2)),
-        "default": Aggregation(),
+    methods: dict[str, v.Variant] = {
+        "GPSO": v.Aggregation(mutation="origin", max_speed=v.Absolute(2)),
+        "coordinate": v.Aggregation(max_speed=v.Absolute(2)),
+        "default": v.Aggregation(),
     }
     problems = [problem(name) for name in ("schwefel_2_22", "schwefel_1_2", "griewank", "ackley")]
     source = "Ji and Zhang, PSO Algorithm Based on Accumulation Effect and Mutation, table 2"
@@ -160,23 +146,25 @@ def _aggregation() -> Experiment:
 def _thesis() -> Experiment:
     walls: dict[str, Any] = {"boundary": "redraw"}
     clerc = {**walls, "cognitive": 1.49455, "social": 1.49455}
-    fine = Absolute(1e-4)
-    methods: dict[str, Variant] = {
-        "STD": Standard(**clerc),
-        "TVW": TVW(**walls),
-        "TVW-TVA": TVAC(**walls),
+    fine = v.Absolute(1e-4)
+    methods: dict[str, v.Variant] = {
+        "STD": v.Standard(**clerc),
+        "TVW": v.TVW(**walls),
+        "TVW-TVA": v.TVAC(**walls),
     }
     for label, topology in (("LBEST", "ring"), ("VonNeu", "von_neumann")):
-        methods[label] = Standard(topology=topology, **clerc)
-        methods[f"VBR-{label[0]}"] = VBR(threshold=fine, topology=topology, **clerc)
-        methods[f"SG-{label[0]}"] = StopGo(radius=fine, topology=topology, **clerc)
+        methods[label] = v.Standard(topology=topology, **clerc)
+        methods[f"VBR-{label[0]}"] = v.VBR(threshold=fine, topology=topology, **clerc)
+        methods[f"SG-{label[0]}"] = v.StopGo(radius=fine, topology=topology, **clerc)
     for power in (2, 3, 4, 5):
-        methods[f"VBR 1e-{power}"] = VBR(threshold=Absolute(10.0**-power), **clerc)
+        methods[f"VBR 1e-{power}"] = v.VBR(threshold=v.Absolute(10.0**-power), **clerc)
     for power in (3, 4, 5, 9):
-        methods[f"SG 1e-{power}"] = StopGo(radius=Absolute(10.0**-power), **clerc)
+        methods[f"SG 1e-{power}"] = v.StopGo(radius=v.Absolute(10.0**-power), **clerc)
     for letter, rough in (("a", 1), ("b", 10), ("c", 100)):
-        methods[f"MIX{letter}"] = MixedStopGo(radius=fine, rough_radius=Absolute(rough), **clerc)
-    methods["VBR-SG"] = VBRStopGo(threshold=Absolute(1e-3), radius=Absolute(1e-5), **clerc)
+        methods[f"MIX{letter}"] = v.MixedStopGo(
+            radius=fine, rough_radius=v.Absolute(rough), **clerc
+        )
+    methods["VBR-SG"] = v.VBRStopGo(threshold=v.Absolute(1e-3), radius=v.Absolute(1e-5), **clerc)
     ranges = {
         "sphere": (100, (50, 100)),
         "rosenbrock": (100, (50, 100)),

@@ -128,9 +128,8 @@ def _label_methods(methods: Any) -> dict[str, Solver]:
     if isinstance(methods, Mapping):
         labelled = dict(methods)
     else:
-        listed = (
-            [methods] if not np.iterable(methods) or isinstance(methods, str) else list(methods)
-        )
+        is_one = isinstance(methods, str) or not np.iterable(methods)
+        listed = [methods] if is_one else list(methods)
         labels = [
             m if isinstance(m, str) else getattr(m, "__name__", type(m).__name__) for m in listed
         ]

@@ -38,3 +38,7 @@ __all__ = [
     "VBRStopGo",
     "Variant",
 ]
+
+# They pickle under their public names.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import motion, ranking
-from ..engine.operators import only_the_best_matters
+from ..engine import ranking
 from ..engine.settings import Length, length, one_of, per_axis, real
 from ..engine.state import Proposal, State
 from ..engine.variant import Step
-from ._standard import Attraction, Coefficients
+from ._standard import FallingInertia
+from ._swarm import motion
+from ._swarm.operators import only_the_best_matters
 
 
 @dataclass(frozen=True, kw_only=True)
-class Aggregation(Attraction):
+class Aggregation(FallingInertia):
     """When the particles' values cluster, try one Gaussian mutant of the best point.
 
     Parameters
@@ -40,19 +41,11 @@ class Aggregation(Attraction):
     mutation: str = one_of("coordinate", ("coordinate", "origin"))
     mutation_scale: Length = length(0.1)
     max_speed: Length = length(0.1)
-    inertia: float = real(0.9, 0, 2)
-    final_inertia: float = real(0.4, 0, 2)
-    cognitive: float = real(2.0, 0, 10)
-    social: float = real(2.0, 0, 10)
     boundary: str = one_of("slide", motion.BOUNDARIES)
 
     def steps(self) -> Sequence[Step]:
         """Section 3.3."""
         return self._mutate_best, self.move
-
-    def coefficients(self, state: State) -> Coefficients:
-        """The weights, with falling inertia (eq. 9)."""
-        return state.schedule(self.inertia, self.final_inertia), self.cognitive, self.social
 
     def _mutate_best(self, state: State) -> Proposal | None:
         values = ranking.as_numbers(state.score)

@@ -3,16 +3,15 @@ Optimization"."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
-from ..engine.motion import BOUNDARIES
 from ..engine.settings import one_of, real, switch, whole
 from ..engine.state import Proposal, Results, State
-from ..engine.topology import best_among
 from ..engine.variant import Step
 from ._standard import Attraction, Coefficients
+from ._swarm.motion import BOUNDARIES
+from ._swarm.topology import best_among
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +51,6 @@ class Aging(Attraction):
     mutation_rate: float = real(0.2, 0, 1)
     mutation: str = one_of("copy", ("copy", "origin"))
     boundary: str = one_of("clamp", BOUNDARIES)
-
-    _short_run: ClassVar[dict[str, Any]] = {"max_age": 4}
 
     def start(self, state: State) -> None:
         """Begin with every age zero."""
@@ -116,9 +113,8 @@ class Aging(Attraction):
         age = state.memory.age[chosen]
         length = np.where(age > self.max_age, d // 2, 1 + (d / 2 - 2) * age / (self.max_age + 1))
         hotspot, draw = rng.random((2, len(chosen), 1))
-        block = (np.arange(d) - (hotspot * d).astype(int)) % d < np.maximum(length, 1)[
-            :, None
-        ]  # eq. 6
+        from_hotspot = (np.arange(d) - (hotspot * d).astype(int)) % d
+        block = from_hotspot < np.maximum(length, 1)[:, None]  # eq. 6
         x = state.position[chosen]
         if self.mutation == "copy":
             mutant = state.pbest[(draw[:, 0] * state.size).astype(int)]

@@ -3,20 +3,19 @@ Functions"."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
-from ..engine import motion
-from ..engine.operators import along_axes
 from ..engine.settings import Length, length, one_of, per_axis, real, switch, whole
 from ..engine.state import Proposal, Results, State
 from ..engine.variant import Step
-from ._standard import Attraction, Coefficients
+from ._standard import FallingInertia
+from ._swarm import motion
+from ._swarm.operators import along_axes
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cooperative(Attraction):
+class Cooperative(FallingInertia):
     """Two swarms: A searches all variables, B one at a time around the best point.
 
     Parameters
@@ -47,13 +46,7 @@ class Cooperative(Attraction):
     overspeed_rate: float = real(0.2, 0, 1)
     min_speed: float = real(0.1, 0, 1)
     max_speed: Length = length(0.2)
-    inertia: float = real(0.9, 0, 2)
-    final_inertia: float = real(0.4, 0, 2)
-    cognitive: float = real(2.0, 0, 10)
-    social: float = real(2.0, 0, 10)
     boundary: str = one_of("clamp", motion.BOUNDARIES)
-
-    _short_run: ClassVar[dict[str, Any]] = {"interval": 3}
 
     def start(self, state: State) -> None:
         """Begin as one swarm. The first `full` particles search all variables."""
@@ -66,10 +59,6 @@ class Cooperative(Attraction):
         """Figure 1."""
         return (self._exchange, self._regroup, self.move) if self.partition else (self.move,)
 
-    def coefficients(self, state: State) -> Coefficients:
-        """The weights, with falling inertia."""
-        return state.schedule(self.inertia, self.final_inertia), self.cognitive, self.social
-
     def attractors(self, state: State) -> np.ndarray:
         """Each swarm follows its own best."""
         full, score = state.memory.full, state.pbest_score
@@ -81,14 +70,12 @@ class Cooperative(Attraction):
 
     def move(self, state: State) -> Proposal:
         """Fly under the adaptive velocity limit (section III.B)."""
-        memory, rng, velocity = state.memory, state.rng, state.velocity
+        memory, rng, velocity, full = state.memory, state.rng, state.velocity, state.memory.full
         self._accelerate(state, rng.random((2, *velocity.shape)))
-        limit = motion.limits(state, self.max_speed)[3].copy()
-        limit[: memory.full] *= memory.limit
+        limit = motion.limits(state, self.max_speed, state.size)[3].copy()
+        limit[:full] *= memory.limit
         speed = np.abs(velocity)
-        np.maximum(
-            speed[: memory.full], limit[: memory.full] * self.min_speed, out=speed[: memory.full]
-        )
+        speed[:full] = np.maximum(speed[:full], limit[:full] * self.min_speed)
         limit[rng.random(state.size) < self.overspeed_rate] *= self.overspeed
         np.copysign(np.minimum(speed, limit, out=speed), velocity, out=velocity)
         ahead = state.position + velocity

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from ..engine.settings import one_of, real
 from ..engine.state import Proposal, State
-from ..engine.topology import neighbours
 from ._standard import Flight
+from ._swarm.topology import neighbours
 
 
 @dataclass(frozen=True, kw_only=True)

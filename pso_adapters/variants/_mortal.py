@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import motion, ranking
-from ..engine.operators import differential_trials
+from ..engine import ranking
 from ..engine.settings import Length, length, one_of, real
 from ..engine.state import Proposal, Results, State
 from ..engine.variant import Step
 from ._standard import Attraction
+from ._swarm import motion
+from ._swarm.operators import differential_trials
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import motion
 from ..engine.settings import Length, length, one_of, real
 from ..engine.state import Absorb, Proposal, State
-from ..engine.topology import TOPOLOGIES, neighbourhood_best
 from ..engine.variant import Variant
+from ._swarm import motion
+from ._swarm.topology import TOPOLOGIES, neighbourhood_best
 
 Coefficients = tuple[float | np.ndarray, float, float]
 
@@ -61,6 +61,20 @@ class Attraction(Flight):
         motion.accelerate(
             state.velocity, state.pbest - x, to_attractor, self.coefficients(state), random
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FallingInertia(Attraction):
+    """Attraction whose inertia falls linearly over the run (Binkley, section 3.4.3)."""
+
+    inertia: float = real(0.9, 0, 2)
+    final_inertia: float = real(0.4, 0, 2)
+    cognitive: float = real(2.0, 0, 10)
+    social: float = real(2.0, 0, 10)
+
+    def coefficients(self, state: State) -> Coefficients:
+        """The weights at this point of the run."""
+        return state.schedule(self.inertia, self.final_inertia), self.cognitive, self.social
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,14 +2,13 @@
 chapter 4."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
-from ..engine import motion
 from ..engine.settings import Length, length, real, squared_ratio
 from ..engine.state import Proposal, State
 from ._standard import Standard
+from ._swarm import motion
 from ._vbr import VBR
 
 
@@ -28,8 +27,6 @@ class StopGo(Standard):
     """
 
     radius: Length = length(1e-5)
-
-    _short_run: ClassVar[dict[str, Any]] = {"radius": 0.003}
 
     def move(self, state: State) -> Proposal:
         """Fly the particles that have not stopped (figure 4.1)."""
@@ -70,8 +67,6 @@ class MixedStopGo(StopGo):
     rough_radius: Length = length(0.01)
     rough_share: float = real(0.5, 0, 1)
 
-    _short_run: ClassVar[dict[str, Any]] = {**StopGo._short_run, "rough_radius": 0.1}
-
     def _is_far(self, state: State, offsets: np.ndarray) -> np.ndarray:
         rough = round(self.rough_share * state.size)  # section 4.4
         far = super()._is_far(state, offsets)
@@ -94,5 +89,3 @@ class VBRStopGo(VBR, StopGo):
 
     threshold: Length = length(1e-5)
     radius: Length = length(1e-7)
-
-    _short_run: ClassVar[dict[str, Any]] = {**VBR._short_run, "radius": 0.001}

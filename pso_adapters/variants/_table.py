@@ -1,42 +1,45 @@
 """From a method's name to its variant."""
 
-from dataclasses import fields, replace
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from scipy.optimize import OptimizeWarning
+
+from .. import variants as v
 from ..engine import checks
+from ..engine.settings import describe_unknown, unknown_settings
 from ..engine.variant import Variant
-from ._aggregation import Aggregation
-from ._aging import Aging
-from ._clpso import CLPSO
-from ._cooperative import Cooperative
-from ._fips import FIPS
-from ._guided import Guided
-from ._hybrid import Hybrid
-from ._mortal import Mortal
-from ._standard import Standard
-from ._stop_go import MixedStopGo, StopGo, VBRStopGo
-from ._time_varying import TVAC, TVW
-from ._vbr import VBR
 
 VARIANTS: dict[str, type[Variant]] = {
-    "standard": Standard,
-    "tvw": TVW,
-    "tvac": TVAC,
-    "aging": Aging,
-    "mortal": Mortal,
-    "cooperative": Cooperative,
-    "aggregation": Aggregation,
-    "vbr": VBR,
-    "stop_go": StopGo,
-    "mixed_stop_go": MixedStopGo,
-    "vbr_stop_go": VBRStopGo,
-    "clpso": CLPSO,
-    "fips": FIPS,
-    "hybrid": Hybrid,
-    "guided": Guided,
+    "standard": v.Standard,
+    "tvw": v.TVW,
+    "tvac": v.TVAC,
+    "aging": v.Aging,
+    "mortal": v.Mortal,
+    "cooperative": v.Cooperative,
+    "aggregation": v.Aggregation,
+    "vbr": v.VBR,
+    "stop_go": v.StopGo,
+    "mixed_stop_go": v.MixedStopGo,
+    "vbr_stop_go": v.VBRStopGo,
+    "clpso": v.CLPSO,
+    "fips": v.FIPS,
+    "hybrid": v.Hybrid,
+    "guided": v.Guided,
 }
 METHOD_NAMES = (*VARIANTS, "auto")
 Method = str | Variant
+# Settings that replace a paper's where a run has hundreds of evaluations at most.
+_SHORT_RUN: dict[str, dict[str, Any]] = {
+    "aging": {"max_age": 4},
+    "cooperative": {"interval": 3},
+    "vbr": {"threshold": 0.03},
+    "stop_go": {"radius": 0.003},
+    "mixed_stop_go": {"radius": 0.003, "rough_radius": 0.1},
+    "vbr_stop_go": {"threshold": 0.03, "radius": 0.001},
+}
 
 
 def check_method(method: Method) -> None:
@@ -53,10 +56,8 @@ def choose(method: Method, budget: int | None, dimension: int) -> Variant:
     if isinstance(method, Variant):
         return method
     if method == "auto":
-        is_small = (
-            budget is not None and budget <= min(20 * dimension + 20, 200) and dimension <= 50
-        )
-        method = "guided" if is_small else "hybrid"
+        is_small = budget is not None and budget <= min(20 * dimension + 20, 200)
+        method = "guided" if is_small and dimension <= 50 else "hybrid"
     return VARIANTS[method]()
 
 
@@ -64,19 +65,18 @@ def choose_for_tuning(method: Method, swarm_size: int) -> Variant:
     """The variant for a run of few, costly evaluations: a small swarm with short periods."""
     variant = choose(method, 1, 1)
     if isinstance(method, str):
-        variant = replace(variant, **variant._short_run)
+        variant = replace(variant, **_SHORT_RUN.get(method, {}))
     return replace(
         variant, swarm_size=variant.swarm_size or min(swarm_size, variant._default_size(1))
     )
 
 
-def unknown_settings(variant: Variant, settings: dict[str, Any]) -> list[str]:
-    """The names in `settings` that `variant` does not have."""
-    return [name for name in settings if name not in {field.name for field in fields(variant)}]
-
-
-def configure(variant: Variant, settings: dict[str, Any]) -> Variant:
-    """A copy of `variant` with some settings changed."""
-    if complaint := variant._complaint_about(settings):
-        raise ValueError(complaint)
-    return replace(variant, **settings) if settings else variant
+def configure(variant: Variant, settings: Mapping[str, Any], lenient: bool = False) -> Variant:
+    """A copy of `variant` with some settings changed. If `lenient`, unknown ones only warn."""
+    if unknown := unknown_settings(variant, settings):
+        message = describe_unknown(type(variant), unknown)
+        if not lenient:
+            raise ValueError(message)
+        warnings.warn(f"Unknown solver options are ignored. {message}", OptimizeWarning, 6)
+    known = {name: value for name, value in settings.items() if name not in unknown}
+    return replace(variant, **known) if known else variant

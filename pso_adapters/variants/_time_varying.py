@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from ..engine.settings import real
 from ..engine.state import State
-from ._standard import Coefficients, Standard
+from ._standard import Coefficients, FallingInertia, Standard
 
 
 @dataclass(frozen=True, kw_only=True)
-class TVW(Standard):
+class TVW(FallingInertia, Standard):
     """A swarm whose inertia falls linearly as the budget is spent.
 
     With no budget known, it falls over 100 generations and then stays.
@@ -20,15 +20,6 @@ class TVW(Standard):
     swarm_size, topology, max_speed, boundary
         As in `Standard`.
     """
-
-    inertia: float = real(0.9, 0, 2)
-    final_inertia: float = real(0.4, 0, 2)
-    cognitive: float = real(2.0, 0, 10)
-    social: float = real(2.0, 0, 10)
-
-    def coefficients(self, state: State) -> Coefficients:
-        """The weights at this point of the run."""
-        return state.schedule(self.inertia, self.final_inertia), self.cognitive, self.social
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,8 +41,6 @@ class TVAC(TVW):
 
     def coefficients(self, state: State) -> Coefficients:
         """The weights at this point of the run."""
-        return (
-            state.schedule(self.inertia, self.final_inertia),
-            state.schedule(self.cognitive, self.final_cognitive),
-            state.schedule(self.social, self.final_social),
-        )
+        cognitive = state.schedule(self.cognitive, self.final_cognitive)
+        social = state.schedule(self.social, self.final_social)
+        return state.schedule(self.inertia, self.final_inertia), cognitive, social

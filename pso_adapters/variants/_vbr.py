@@ -2,7 +2,6 @@
 chapter 3."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,8 +23,6 @@ class VBR(Standard):
     """
 
     threshold: Length = length(1e-6)
-
-    _short_run: ClassVar[dict[str, Any]] = {"threshold": 0.03}
 
     def move(self, state: State) -> Proposal:
         """Restart or fly (figure 3.1)."""

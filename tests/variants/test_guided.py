@@ -4,7 +4,7 @@ import pytest
 
 import pso_adapters as pso
 from pso_adapters.variants import Guided, Hybrid
-from pso_adapters.variants._guided import model
+from pso_adapters.variants._guided import surrogate
 
 from ..helpers import BOX, Logged, bowl, params_of, sphere
 
@@ -24,7 +24,7 @@ def test_the_model_and_the_swarm_each_pay():
 
 def test_auto_follows_the_budget():
     def chosen(maxfev, dimension=5):
-        return type(pso.Swarm([(0, 1)] * dimension, maxfev=maxfev)._engine.variant)
+        return type(pso.Swarm([(0, 1)] * dimension, maxfev=maxfev)._engine.strategy.variant)
 
     assert [chosen(60), chosen(5000), chosen(None), chosen(200, 500)] == [Guided, *[Hybrid] * 3]
     assert isinstance(pso.PSOSampler()._variant, Guided)
@@ -32,9 +32,9 @@ def test_auto_follows_the_budget():
 
 def test_the_fit_finds_which_axes_matter():
     rng = np.random.default_rng(0)
-    features = model.Features(rng.random((70, 3)), rng.integers(3, size=(70, 2)).astype(float))
+    features = surrogate.Features(rng.random((70, 3)), rng.integers(3, size=(70, 2)).astype(float))
     y = np.sin(6 * features.ordered[:, 1]) + (features.codes[:, 0] == 2)
-    lengths = np.exp(model.fit_parameters(features, y - y.mean()))
+    lengths = np.exp(surrogate.fit_parameters(features, y - y.mean()))
     assert 4 * lengths[1] < min(lengths[0], lengths[2])
     assert 4 * lengths[3] < lengths[4]
 

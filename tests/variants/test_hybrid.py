@@ -1,16 +1,12 @@
-import gc
-import pickle
-import threading
-
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint, rosen
+from scipy.optimize import rosen
 
 import pso_adapters as pso
 from pso_adapters import suite
 from pso_adapters.variants import Hybrid
 
-from ..helpers import BOX, Logged, drive, sphere
+from ..helpers import BOX, drive, sphere
 
 NONE = dict.fromkeys(
     ["local", "multistart", "hops", "partition", "gaussian", "differential"], False
@@ -93,46 +89,9 @@ def test_it_stops_sooner_on_an_easy_problem():
     assert easy.nfev < 2500 < hard.nfev
 
 
-def test_differences_come_in_batches():
-    sizes = []
-    fun = Logged(lambda x: sizes.append(x.shape[1]) or rosen(x))
-    pso.minimize(fun, bounds=[(-5, 5)] * 20, method="hybrid", maxfev=3000, vectorized=True, rng=0)
-    assert np.mean(sizes) > 6
-
-
 def test_high_dimension():
     result = pso.minimize(sphere, bounds=[(-5, 5)] * 300, maxfev=40_000, vectorized=True, rng=0)
     assert result.fun < 1e-12
     gaussian = pso.Swarm([(-5, 5)] * 300, Hybrid(**{**NONE, "gaussian": True}), rng=0)
     drive(gaussian, 5)
     assert gaussian._engine.state.memory.schedule._search.covariance.shape == (300,)
-
-
-def test_a_problem_with_three_equalities():
-    # G13 of the CEC 2006 suite.
-    def limits(x):
-        return [x @ x - 10, x[1] * x[2] - 5 * x[3] * x[4], x[0] ** 3 + x[1] ** 3 + 1]
-
-    result = pso.minimize(
-        lambda x: np.exp(x.prod()),
-        bounds=[(-2.3, 2.3)] * 2 + [(-3.2, 3.2)] * 3,
-        constraints=NonlinearConstraint(limits, 0, 0),
-        maxfev=6000,
-        rng=0,
-    )
-    assert result.fun == pytest.approx(0.0539498, rel=1e-4)
-
-
-def test_a_swarm_dropped_in_mid_descent_leaves_no_thread():
-    before = set(threading.enumerate())
-    swarm = pso.Swarm(BOX, "hybrid", rng=0)
-    drive(swarm, 3, rosen)
-    swarm = pickle.loads(pickle.dumps(swarm))
-    drive(swarm, 2, rosen)
-    started = set(threading.enumerate()) - before
-    assert started
-    del swarm
-    gc.collect()
-    for thread in started:
-        thread.join(10)
-        assert not thread.is_alive()

@@ -15,8 +15,12 @@ from optuna.distributions import BaseDistribution
 from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from ...engine.box import Conditions
 from ...engine.core import Engine
+from ...engine.evaluations import Evaluations
+from ...engine.problem import Problem
 from ...engine.variant import Variant
+from ..space import box_of
 from . import host
 from .space import Space
 from .tracker import SpaceTracker
@@ -65,45 +69,43 @@ class Replay:
         self, study: Study, trial: FrozenTrial, distributions: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Values for `trial`, which is tagged as the swarm's."""
-        floating, space = self._tracker.floating - distributions.keys(), self._space
-        if not distributions and not floating:
+        dependent, space = self._tracker.dependent - distributions.keys(), self._space
+        if not distributions and not dependent:
             return {}
-        if space is None or (space.distributions, space.floating) != (distributions, floating):
-            space = Space(distributions, floating)
+        if space is None or (space.distributions, space.dependent) != (distributions, dependent):
+            space = Space(distributions, dependent)
         conditions = self._tracker.conditions(space)
-        if space is not self._space or conditions != space.box.conditions:
-            space.box.conditions = conditions
-            self._restart(space)
+        if space is not self._space or conditions != self._engine.state.box.conditions:
+            self._restart(space, conditions)
         self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
         self._catch_up(space, trial.number)
         values = space.decode(self._draw(space, study, trial))
-        self.shares[trial.number] = {name: values.pop(name) for name in floating}
+        self.shares[trial.number] = {name: values.pop(name) for name in dependent}
         return values
 
-    def _restart(self, space: Space) -> None:
+    def _restart(self, space: Space, conditions: Conditions) -> None:
         if self._space is not None:
             self._engine.close()
-        rng = np.random.default_rng(self._seed)
-        self._engine: Engine = Engine(space.box, self._variant, rng, distinct=True)
+        problem = Problem(box_of(list(space.axes.values()), conditions), distinct=True)
+        self._engine: Engine = Engine(problem, self._variant, np.random.default_rng(self._seed))
         self._space, self._cursor, self._waiting = space, 0, {}
 
     def _draw(self, space: Space, study: Study, trial: FrozenTrial) -> np.ndarray:
-        box, fixed = space.box, host.fixed_values(study, trial)
+        engine, fixed = self._engine, host.fixed_values(study, trial)
         pins = {
             axis: space.coordinate(name, fixed[name])
             for axis, name in enumerate(space.axes)
-            if name in fixed and name not in space.floating
+            if name in fixed and name not in space.dependent
         }
-        box.pinned = {axis: pin for axis, pin in pins.items() if pin is not None}
+        pinned = {axis: pin for axis, pin in pins.items() if pin is not None}
         drawn: list[int] = []
         for _ in range(_MAX_REDRAWS):
-            tickets, x = self._engine.ask(1)
+            tickets, x, _ = engine.ask_for(1, pinned)
             drawn += tickets
-            claim = host.claim_of(box.as_evaluated(x)[0])
+            claim = host.claim_of(engine.point_of(tickets[0]))
             host.write_tag(study, trial, claim)
-            if not self._is_contested(study, trial.number, claim):
+            if not self._is_contested(study, trial.number, claim) or engine.is_exhausted(pinned):
                 break
-        box.pinned = {}
         self._waiting[trial.number] = drawn.pop()
         for ticket in drawn:
             self._engine.forget(ticket)
@@ -151,19 +153,14 @@ class Replay:
             if ticket is not None:
                 engine.forget(ticket)
             return
-        if ticket is None:
-            engine.tell_outside(x[None], *_result_of(trial, self._sign))
-        else:
+        if ticket is not None:
             engine.replace(ticket, x)
-            engine.tell([ticket], *_result_of(trial, self._sign))
         # A trial that did without known parameters stands for all their values. One that
         # failed or was pruned may have been cut short by chance, so it must happen twice.
-        unused = (name for name in space.axes if name not in trial.params)
-        if np.isnan(x).any() and all(
-            self._tracker.first_used.get(n, 0) < trial.number for n in unused
-        ):
-            assert engine.state.visited is not None
-            engine.state.visited.close_branch(x, 1 if trial.state == TrialState.COMPLETE else 2)
+        unused = [self._tracker.first_used.get(n, 0) for n in space.axes if n not in trial.params]
+        covers = 1 if trial.state == TrialState.COMPLETE else 2
+        covers *= np.isnan(x).any() and all(first < trial.number for first in unused)
+        engine.tell(None if ticket is None else [ticket], _result_of(trial, x, self._sign), covers)
 
     def _is_contested(self, study: Study, own: int, claim: str) -> bool:
         """Whether another worker has just chosen the same point.
@@ -173,20 +170,17 @@ class Replay:
         trials = host.all_trials(study)
         others = [*self._unfinished, *range(len(self._trials), len(trials))]
         tags = (host.read_tag(trials[number]) for number in others if number != own)
-        visited = self._engine.state.visited
-        assert visited is not None
-        return any(tag and tag["claim"] == claim for tag in tags) and not visited.is_exhausted()
+        return any(tag and tag["claim"] == claim for tag in tags)
 
 
-def _result_of(trial: FrozenTrial, sign: float) -> tuple[np.ndarray, np.ndarray | None]:
-    """A finished trial's value to minimise, shape ``(1,)``, and its constraints ``(1, m)``."""
+def _result_of(trial: FrozenTrial, x: np.ndarray, sign: float) -> Evaluations:
+    """A finished trial's value to minimise, and its constraints."""
     constraints = [value for _, value in sorted(getattr(trial, "constraints", {}).items())]
-    value = (
-        math.nan if trial.state == TrialState.FAIL or trial.value is None else sign * trial.value
-    )
+    failed = trial.state == TrialState.FAIL
+    value = math.nan if failed or trial.value is None else sign * trial.value
     if trial.state == TrialState.PRUNED:
         # Its value is not comparable with a finished one's. As a violation, it ranks below
         # every feasible complete trial: by how far it got, and then by its last report.
         report = 0.0 if math.isnan(value) else 0.5 - math.atan(math.asinh(value)) / math.pi
         value, constraints = math.inf, [*constraints, 1 / (1 + (trial.last_step or 0) + report)]
-    return np.array([value]), np.array([constraints]) if constraints else None
+    return Evaluations(x[None], np.array([value]), np.array([constraints]) if constraints else None)

@@ -42,12 +42,11 @@ class PSOSampler(BaseSampler):
     2
     """
 
+    __module__ = "pso_adapters"
+
     def __init__(self, method: Method = "auto", *, seed: Seed = None) -> None:
         self._variant = choose_for_tuning(method, _SWARM_SIZE)
         self._seed = int(generator(seed, "seed").integers(2**63))
-        self._start_afresh()
-
-    def _start_afresh(self) -> None:
         self._lock = threading.Lock()
         self._replays: dict[str, Replay] = {}
 
@@ -55,8 +54,7 @@ class PSOSampler(BaseSampler):
         return {"_variant": self._variant, "_seed": self._seed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._start_afresh()
+        vars(self).update(state, _lock=threading.Lock(), _replays={})
 
     def reseed_rng(self) -> None:
         """Do nothing: trial numbers already keep parallel workers apart."""

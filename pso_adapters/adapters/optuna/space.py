@@ -55,15 +55,15 @@ def _share_of(distribution: BaseDistribution, value: Any) -> float | None:
 class Space:
     """A fixed set of named distributions, with the box that stands for them.
 
-    The axis of a `floating` name is the position within whatever range a trial gives it.
+    The axis of a `dependent` name is the position within whatever range a trial gives it.
     """
 
     def __init__(
-        self, distributions: dict[str, BaseDistribution], floating: Collection[str] = ()
+        self, distributions: dict[str, BaseDistribution], dependent: Collection[str] = ()
     ) -> None:
-        self.distributions, self.floating = dict(distributions), frozenset(floating)
+        self.distributions, self.dependent = dict(distributions), frozenset(dependent)
         axes = {name: axis_of(one) for name, one in distributions.items()}
-        self.axes = dict(sorted((axes | dict.fromkeys(floating, Real(0.0, 1.0))).items()))
+        self.axes = dict(sorted((axes | dict.fromkeys(dependent, Real(0.0, 1.0))).items()))
         self.box = box_of(list(self.axes.values()))
 
     def decode(self, x: np.ndarray) -> dict[str, Any]:
@@ -76,7 +76,7 @@ class Space:
         for name in self.axes:
             if name not in trial.params or name not in trial.distributions:
                 x.append(np.nan)
-            elif name in self.floating:
+            elif name in self.dependent:
                 x.append(_share_of(trial.distributions[name], trial.params[name]))
             else:
                 x.append(self.coordinate(name, trial.params[name]))

@@ -7,6 +7,7 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import FrozenTrial
 
+from ...engine.box import Conditions
 from ..space import Choice
 from .space import Space
 
@@ -21,7 +22,7 @@ class SpaceTracker:
 
     def __init__(self) -> None:
         # Names whose range keeps changing, because it depends on other parameters.
-        self.floating: set[str] = set()
+        self.dependent: set[str] = set()
         self.first_used: dict[str, int] = {}
         self._latest: dict[str, BaseDistribution] = {}
         # Trials since a name's range last changed, if it ever has.
@@ -31,12 +32,14 @@ class SpaceTracker:
         self._presence: Counter[str] = Counter()
         self._complete = 0
         self._last_used: dict[str, int] = {}
-        self._conditions: tuple[Space, dict] | None = None
+        self._conditions: tuple[Space, Conditions] | None = None
 
     @property
     def distributions(self) -> dict[str, BaseDistribution]:
         latest = self._latest.items()
-        return {name: one for name, one in latest if name not in self.floating and not one.single()}
+        return {
+            name: one for name, one in latest if name not in self.dependent and not one.single()
+        }
 
     def see(self, trial: FrozenTrial, finished: bool) -> None:
         """Take in a trial's distributions. A new range replaces the old one."""
@@ -48,7 +51,7 @@ class SpaceTracker:
             elif finished:
                 is_range = not isinstance(seen, CategoricalDistribution)
                 if is_range and self._steady.get(name, _SETTLED) < _SETTLED:
-                    self.floating.add(name)
+                    self.dependent.add(name)
                 self._latest[name], self._steady[name] = seen, 1
 
     def see_structure(self, trial: FrozenTrial) -> None:
@@ -66,7 +69,7 @@ class SpaceTracker:
             if after != before:
                 self._company[key], self._conditions = after, None
 
-    def conditions(self, space: Space) -> dict[int, tuple[int, tuple[float, ...]]]:
+    def conditions(self, space: Space) -> Conditions:
         """For each parameter that one discrete parameter switches on and off, that rule.
 
         A parameter with no such rule that the objective has stopped using is always off.
@@ -74,7 +77,7 @@ class SpaceTracker:
         if self._conditions is None or self._conditions[0] is not space:
             self._conditions = space, self._find_conditions(space)
         found = self._conditions[1]
-        abandoned = {
+        abandoned: Conditions = {
             axis: (axis, ())
             for axis, name in enumerate(space.axes)
             if axis not in found
@@ -82,21 +85,15 @@ class SpaceTracker:
         }
         return abandoned | found
 
-    def _find_conditions(self, space: Space) -> dict[int, tuple[int, tuple[float, ...]]]:
+    def _find_conditions(self, space: Space) -> Conditions:
         index = {name: axis for axis, name in enumerate(space.axes)}
         levels: dict[str, list] = {}
         for (name, value), company in self._company.items():
             if name in index and space.box.level_count(index[name]) <= _MAX_SWITCH_LEVELS:
                 levels.setdefault(name, []).append((space.coordinate(name, value), *company))
         # Categories are likelier switches than numbers, and few values likelier than many.
-        switches = sorted(
-            levels,
-            key=lambda name: (
-                not isinstance(space.axes[name], Choice),
-                space.box.level_count(index[name]),
-                name,
-            ),
-        )
+        size = {name: space.box.level_count(index[name]) for name in levels}
+        switches = sorted(levels, key=lambda n: (not isinstance(space.axes[n], Choice), size[n], n))
         found = {}
         for child in sorted(index, key=lambda name: -self._presence[name]):
             for switch in switches:

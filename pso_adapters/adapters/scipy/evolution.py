@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from ...engine import checks
 from ...variants._table import Method
 from ..arguments import Seed
-from .minimize import Dialect, solve_with
+from .call import Call, solve
 
 
 def particle_swarm(
@@ -88,29 +88,13 @@ def particle_swarm(
             OptimizeWarning,
             stacklevel=2,
         )
-    dialect = Dialect(
+    # differential_evolution unpacks any sequence, where minimize wraps a list.
+    args = () if args is None else tuple(args) if np.iterable(args) else (args,)
+    call = Call(
+        func, x0, args, method, bounds=bounds, constraints=constraints, maxiter=maxiter, tol=tol,
+        rng=rng, seed=seed, init=init, integrality=integrality, vectorized=vectorized,
+        workers=workers, polish=polish, callback=callback, disp=disp,
         atol=checks.number("atol", atol, 0),
         popsize=checks.count("popsize", popsize, 1, checks.MAX_SWARM_SIZE),
-        like_evolution=True,
-    )
-    options.update(
-        fun=func,
-        x0=x0,
-        # differential_evolution unpacks any sequence, where minimize wraps a list.
-        args=() if args is None else tuple(args) if np.iterable(args) else (args,),
-        method=method,
-        bounds=bounds,
-        constraints=constraints,
-        maxiter=maxiter,
-        tol=tol,
-        rng=rng,
-        seed=seed,
-        init=init,
-        integrality=integrality,
-        vectorized=vectorized,
-        workers=workers,
-        polish=polish,
-        callback=callback,
-        disp=disp,
-    )
-    return solve_with(dialect, options)
+    )  # fmt: skip
+    return solve(call.with_options(options))

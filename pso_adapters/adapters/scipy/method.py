@@ -4,11 +4,10 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult
 
-from ...engine.variant import Variant
-from ...variants._table import Method, check_method, configure, unknown_settings
-from .minimize import Dialect, solve_with
+from ...variants._table import Method, check_method
+from .call import Call, solve
 
 
 class ScipyMethod:
@@ -30,17 +29,13 @@ class ScipyMethod:
     ) -> OptimizeResult:
         if hess is not None or hessp is not None:
             warnings.warn("A swarm does not use hess or hessp.", RuntimeWarning, stacklevel=3)
-        options = {"method": self.method, **options, "fun": fun, "x0": x0, "args": args}
-        return solve_with(Dialect(configure=_configure_like_scipy), options)
+        # SciPy's own methods warn of unknown options, and callers such as lmfit rely on that.
+        return solve(Call(fun, x0, args, self.method, ignore_unknown=True).with_options(options))
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Method]]:
+        from ...methods import from_variant
+
+        return from_variant, (self.method,)
 
     def __repr__(self) -> str:
         return f"<pso_adapters method {self.method!r}>"
-
-
-def _configure_like_scipy(variant: Variant, settings: dict[str, Any]) -> Variant:
-    # SciPy's own methods warn of unknown options, and callers such as lmfit rely on that.
-    unknown = unknown_settings(variant, settings)
-    if unknown:
-        message = f"Unknown solver options are ignored. {variant._complaint_about(unknown)}"
-        warnings.warn(message, OptimizeWarning, stacklevel=6)
-    return configure(variant, {k: v for k, v in settings.items() if k not in unknown})

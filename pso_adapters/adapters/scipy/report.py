@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,18 @@ from scipy.optimize import OptimizeResult
 
 from ...engine import checks, ranking
 from ...engine.core import Engine
+from ...engine.state import State
 from ...engine.stopping import MESSAGES, Status, verdict
+from ...running.run import Run
 
 _NORMAL_ENDS = (Status.CONVERGED, Status.TARGET, Status.MAXFEV, Status.MAXITER, Status.MAXTIME)
 
 
 class SwarmResult(OptimizeResult):
     """An `OptimizeResult` that prints large arrays by their shape, to fit one screen."""
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return OptimizeResult, (dict(self),)
 
     def __repr__(self) -> str:
         def brief(value: Any) -> Any:
@@ -41,8 +47,9 @@ def snapshot(engine: Engine) -> SwarmResult:
     )
 
 
-def final_result(engine: Engine, status: Status) -> SwarmResult:
+def final_result(run: Run, status: Status) -> SwarmResult:
     """The result of a run that ended for the reason `status`."""
+    engine = run.engine
     engine.drain()
     status = verdict(status, engine.state.best_score)
     result = snapshot(engine)
@@ -53,28 +60,20 @@ def final_result(engine: Engine, status: Status) -> SwarmResult:
         trace=np.array(engine.trace, float).reshape(-1, 2),
         restarts=np.array(engine.state.restarts, int),
     )
+    if engine.state.has_gradient:
+        result.njev = run.dispatcher.njev
     return result
 
 
 class Reporter:
     """Tells the user of each generation. `like_evolution` selects that function's callback."""
 
-    def __init__(
-        self,
-        callback: Callable[..., Any] | None,
-        disp: bool,
-        progress: bool,
-        like_evolution: bool = False,
-    ) -> None:
-        if callback is not None and not callable(callback):
-            raise TypeError(f"callback must be callable or None, got {callback!r:.100}.")
-        self._callback, self._like_evolution = callback, like_evolution
-        self._style = None if callback is None else _callback_style(callback, like_evolution)
+    def __init__(self, callback: Any, disp: bool, progress: bool, like_evolution: bool) -> None:
+        self._callback = None if callback is None else _read_callback(callback, like_evolution)
         # SciPy's disp is a level in some solvers.
         self._disp = bool(disp) if isinstance(disp, int | None) else checks.flag("disp", disp)
-        self._wants_bar = checks.flag("progress", progress)
+        self._wants_bar, self._reported = checks.flag("progress", progress), 0
         self._bar: Any = None
-        self.is_silent = callback is None and not self._disp and not self._wants_bar
 
     def open(self, maxfev: int | None) -> None:
         if self._wants_bar:
@@ -82,40 +81,33 @@ class Reporter:
 
             self._bar = tqdm(total=maxfev, unit="eval")
 
-    def count(self, engine: Engine) -> None:
+    def count(self, state: State) -> None:
         if self._bar is not None:
-            best = ranking.value_of(engine.state.best_score)
+            best = ranking.value_of(state.best_score)
             self._bar.set_postfix_str(f"best={best:.6g}", refresh=False)
-            self._bar.update(engine.state.nfev - self._bar.n)
+            self._bar.update(state.nfev - self._bar.n)
 
-    def generation(self, engine: Engine, convergence: float) -> bool:
-        """Report a finished generation, and return whether the user asked to stop."""
-        state = engine.state
+    def watch(self, run: Run) -> bool:
+        """Report after a batch, and return whether the user asked to stop."""
+        self.count(state := run.engine.state)
+        if run.is_polishing or state.generation == self._reported:
+            return False
+        self._reported = state.generation
+        if run.dispatcher.is_replaying:  # it was reported when it first ran
+            return False
         if self._disp:
             best = ranking.value_of(state.best_score)
             line = f"particle_swarm step {state.generation}: f(x)= {best}"
             (print if self._bar is None else self._bar.write)(line)
         if self._callback is None:
             return False
+        result = snapshot(run.engine)
+        result.convergence, result.active = run.stopping.convergence(run.engine), state.active
+        result.positions = state.box.expand(state.box.snap(state.position))
         try:
-            if self._style == "result":
-                result = snapshot(engine)
-                result.update(
-                    convergence=convergence,
-                    positions=state.box.expand(state.box.snap(state.position)),
-                    active=state.active,
-                )
-                answer = self._callback(intermediate_result=result)
-            elif self._style == "x":
-                answer = self._callback(state.box.expand(state.best))
-            elif self._style == "x, convergence":
-                answer = self._callback(state.box.expand(state.best), convergence)
-            else:
-                answer = self._callback(state.box.expand(state.best), convergence=convergence)
+            return self._callback(result)
         except StopIteration:
             return True
-        # scipy.optimize.minimize ignores what a one-argument callback returns.
-        return (self._like_evolution or "convergence" in str(self._style)) and bool(answer)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -129,24 +121,30 @@ class Reporter:
             print(f"         Function evaluations: {result.nfev}")
 
 
-def _callback_style(callback: Callable[..., Any], like_evolution: bool) -> str:
+def _read_callback(callback: Any, like_evolution: bool) -> Callable[[OptimizeResult], bool]:
+    """Any of SciPy's forms of callback, as a function that says whether to stop."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable or None, got {callback!r:.100}.")
     try:
         signature = inspect.signature(callback)
     except (TypeError, ValueError):
-        return "x"
+        signature = inspect.signature(lambda x: None)
+
+    def takes(*args: int, **keywords: int) -> bool:
+        with suppress(TypeError):
+            return bool(signature.bind(*args, **keywords))
+        return False
+
+    # scipy.optimize.minimize ignores what a one-argument callback returns.
+    heeded = bool if like_evolution else lambda answer: False
     if set(signature.parameters) == {"intermediate_result"}:
-        return "result"
-    styles: list[tuple[str, tuple, dict]] = [
-        ("x, convergence", (0, 0), {}),
-        ("x, convergence=", (0,), {"convergence": 0}),
-    ]
-    styles.insert(len(styles) if like_evolution else 0, ("x", (0,), {}))
-    for style, args, keywords in styles:
-        try:
-            signature.bind(*args, **keywords)
-        except TypeError:
-            continue
-        return style
+        return lambda result: heeded(callback(intermediate_result=result))
+    if takes(0) and not (like_evolution and (takes(0, 0) or takes(0, convergence=0))):
+        return lambda result: heeded(callback(result.x))
+    if takes(0, 0):
+        return lambda result: bool(callback(result.x, result.convergence))
+    if takes(0, convergence=0):
+        return lambda result: bool(callback(result.x, convergence=result.convergence))
     raise TypeError(
         f"callback must take (intermediate_result), (x) or (x, convergence); it takes {signature}."
     )

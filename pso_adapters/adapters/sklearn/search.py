@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...engine.core import Engine
+from ...engine.evaluations import Evaluations
+from ...engine.problem import Limits, Problem
 from ...variants._table import Method, choose_for_tuning
 from ..arguments import generator
 from .host import Batches, BatchSearchCV, Fit
@@ -56,6 +58,8 @@ class PSOSearchCV(BatchSearchCV):
     True
     """
 
+    __module__ = "pso_adapters"
+
     def __init__(
         self,
         estimator: Any,
@@ -99,7 +103,7 @@ class PSOSearchCV(BatchSearchCV):
         rng = generator(self.random_state, "random_state")
         space = Space(self.param_distributions, rng)
         variant = choose_for_tuning(self.method, min(max(math.isqrt(self.n_iter), 4), 20))
-        engine = Engine(space.box, variant, rng, budget=self.n_iter, distinct=True)
+        engine = Engine(Problem(space.box, Limits(self.n_iter), distinct=True), variant, rng)
         batches = Batches(self, evaluate_candidates, callback_ctx)
         try:
             fitted = self._search(engine, space, batches)
@@ -116,8 +120,6 @@ class PSOSearchCV(BatchSearchCV):
 
     def _search(self, engine: Engine, space: Space, batches: Batches) -> int:
         losses: dict[frozenset, float] = {}
-        visited = engine.state.visited
-        assert visited is not None
 
         def losses_at(x: np.ndarray) -> np.ndarray:
             candidates = [space.decode(point) for point in x]
@@ -128,9 +130,9 @@ class PSOSearchCV(BatchSearchCV):
             return np.array([losses[key] for key in keys])
 
         while (fitted := len(losses)) < self.n_iter:
-            tickets, x = engine.ask(most=self.n_iter - fitted)
-            engine.tell(tickets, losses_at(x))
-            if batches.stop_requested or visited.is_exhausted():
+            tickets, x, _ = engine.ask(most=self.n_iter - fitted)
+            engine.tell(tickets, Evaluations(x, losses_at(x)))
+            if batches.stop_requested or engine.is_exhausted():
                 break
             if len(losses) == fitted:
                 # Different points gave old candidates, as equal dicts or a wide table can.
@@ -138,7 +140,8 @@ class PSOSearchCV(BatchSearchCV):
                 point = next((p for p in draws if identity(space.decode(p)) not in losses), None)
                 if point is None:
                     break
-                engine.tell_outside(space.box.as_evaluated(point[None]), losses_at(point[None]))
+                x = point[None]
+                engine.tell(None, Evaluations(space.box.as_evaluated(x), losses_at(x)))
         return len(losses)
 
     def _loss(self, fits: list[Fit]) -> float:

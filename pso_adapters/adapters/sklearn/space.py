@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ...engine.box import Conditions
 from ..space import Axis, Choice, Quantile, Stepped, Weighted, box_of
 
 # Quantiles stay this far inside (0, 1): at an end of the support, and on an endless tail.
@@ -25,7 +26,7 @@ class Space:
         if not branches:
             raise ValueError("param_distributions is an empty list. Give at least one dict.")
         axes: list[Axis] = [Choice(range(len(branches)))] if len(branches) > 1 else []
-        conditions = {}
+        conditions: Conditions = {}
         # Per branch: name -> (axis, its column, or None if it has a single value).
         self._branches: list[dict[str, tuple[Axis, int | None]]] = []
         for number, branch in enumerate(branches):
@@ -41,8 +42,7 @@ class Space:
                     conditions[len(axes)] = 0, others
                 if varies:
                     axes.append(axis)
-        self.box = box_of(axes)
-        self.box.conditions = conditions
+        self.box = box_of(axes, conditions)
 
     def decode(self, x: np.ndarray) -> dict[str, Any]:
         branch = self._branches[int(x[0]) if len(self._branches) > 1 else 0]

@@ -1,6 +1,7 @@
 """`guided`: a small swarm whose particles let a model of the results choose their moves."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -8,19 +9,19 @@ from ...engine import ranking
 from ...engine.design import unit_design
 from ...engine.settings import real, switch, whole
 from ...engine.state import Proposal, Results, State
-from ...engine.variant import HistoryVariant
+from ...engine.variant import Strategy, Variant
+from .acquisition import Acquisition
 from .history import History
-from .judge import Judge
 from .moves import draw_moves, small_steps
 
 # Particles differ in how much uncertainty attracts them, so some refine and some explore.
-_BOLDNESS = (0.5, 1.5, 3.0)
+_EXPLORATION = (0.5, 1.5, 3.0)
 # Results without progress after which the cautious particles look closely at the best point.
 _STUCK = 15
 
 
 @dataclass(frozen=True, kw_only=True)
-class Guided(HistoryVariant):
+class Guided(Variant):
     """A swarm for tens to hundreds of costly evaluations.
 
     For each evaluation a particle draws many moves, and takes the untried one with the
@@ -60,9 +61,7 @@ class Guided(HistoryVariant):
         return self._suggest(state, max(state.size - self._turn(state), self.batch_size))
 
     def _suggest(self, state: State, n: int) -> Proposal:
-        visited, history = state.visited, state.memory.history
-        assert visited is not None
-        turn = self._turn(state)
+        history, turn = state.memory.history, self._turn(state)
         # Seeded by the turn, so that a resumed run need not repeat the earlier draws.
         rng = np.random.default_rng([state.seed, history.first, turn])
         if turn < state.size and not history.first:
@@ -71,19 +70,20 @@ class Guided(HistoryVariant):
             x = state.box.from_unit(unit_design("latinhypercube", n, state.box.dimension, rng))
         else:
             x = self._choose(state, turn, min(n, self.batch_size), rng)
-        return Proposal(x, then=self._welcome, exact=True)
+        return Proposal(x, then=_record, exact=True)
 
     def _choose(self, state: State, turn: int, n: int, rng: np.random.Generator) -> np.ndarray:
         history, box, visited = state.memory.history, state.box, state.visited
         assert visited is not None
         chosen = np.empty((0, box.dimension))
+        acquire = cache(partial(Acquisition, state))
         for number in range(history.first + turn, history.first + turn + n):
-            boldness = _BOLDNESS[number % len(_BOLDNESS)]
-            judge = Judge(state, overall=boldness == max(_BOLDNESS))
-            elite = judge.elite(rng)
+            weight = _EXPLORATION[number % len(_EXPLORATION)]
+            acquisition = acquire(overall=weight == max(_EXPLORATION))
+            elite = acquisition.elite(rng)
             if not self.swarm:
                 moves = box.snap(box.from_unit(rng.random((self.moves, box.dimension))))
-            elif history.idle > _STUCK and boldness == min(_BOLDNESS) and box.continuous.any():
+            elif history.idle > _STUCK and weight == min(_EXPLORATION) and box.continuous.any():
                 # The model may take a narrow pit for noise, and never look inside it.
                 moves = small_steps(state, elite[0], self.moves, rng)
             else:
@@ -92,20 +92,17 @@ class Guided(HistoryVariant):
             # With none untried, the engine replaces the choice by the nearest that is.
             moves = moves[fresh] if fresh.any() else moves
             if self.model:
-                choice = judge.merit(moves, chosen, self.exploration * boldness).argmin()
+                choice = acquisition.merit(moves, chosen, self.exploration * weight).argmin()
             else:
                 choice = rng.integers(len(moves))
             chosen = np.vstack([chosen, moves[choice]])
         return chosen
 
-    def _welcome(self, state: State, results: Results) -> None:
-        state.memory.history.add(state, results)
-
     def _default_size(self, dimension: int) -> int:
         return 6
 
-    def _patience(self, state: State) -> float:
-        return 200 + 40 * state.box.dimension
+    def _strategy(self, state: State) -> Strategy:
+        return _FromHistory(self, state)
 
     @staticmethod
     def _turn(state: State) -> int:
@@ -117,8 +114,27 @@ class Guided(HistoryVariant):
     @staticmethod
     def _has_clues(history: History) -> bool:
         score = history.score[history.first :]
-        return (
-            len(score) > 1
-            and ranking.is_informative(score.item(score.argmin()))
-            and (score != score[0]).any()
-        )
+        return (score != score[:1]).any() and ranking.is_informative(ranking.best_of(score)[1])
+
+
+class _FromHistory(Strategy):
+    """Every proposal follows from the seed and the results, so a replay need not repeat any."""
+
+    variant: Guided
+    distinct = paced_by_results = True
+
+    def propose(self, state: State, wanted: int | None) -> Proposal:
+        return self.variant._suggest(state, wanted) if wanted else self.variant.move(state)
+
+    def restore(self, x: np.ndarray) -> Proposal:
+        return Proposal(x, then=_record, exact=True, inside=True)
+
+    def adopt(self, state: State, results: Results) -> None:
+        _record(state, results)
+
+    def patience(self, state: State) -> float:
+        return 200 + 40 * state.box.dimension
+
+
+def _record(state: State, results: Results) -> None:
+    state.memory.history.add(state, results)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...engine import motion
 from ...engine.state import State
+from .._swarm import motion
 
-# Shares of flights, mutants, differential steps and random points.
+# Shares of flights, mutants, differential steps and random points; tuned on HPOBench.
 _MIX = (0.2, 0.55, 0.2, 0.05)
 
 
@@ -39,10 +39,8 @@ def _flights(
 ) -> np.ndarray:
     position, pbest, axes = state.position[particle], state.pbest[particle], state.box.categories
     velocity = np.tile(state.velocity[particle], (len(leaders), 1))
-    to_pbest, inertia = (
-        np.tile(pbest - position, (len(leaders), 1)),
-        0.7 * rng.random((len(leaders), 1)),
-    )
+    to_pbest = np.tile(pbest - position, (len(leaders), 1))
+    inertia = 0.7 * rng.random((len(leaders), 1))
     random = rng.random((2, *leaders.shape))
     motion.accelerate(velocity, to_pbest, leaders - position, (inertia, 1.0, 1.5), random)
     x = position + velocity

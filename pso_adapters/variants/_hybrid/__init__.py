@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 from ...engine.settings import switch
 from ...engine.state import Proposal, State
-from ...engine.variant import Variant
+from ...engine.variant import Strategy, Variant
 from .schedule import Schedule
 
 
@@ -41,9 +41,6 @@ class Hybrid(Variant):
     gaussian: bool = switch(True)
     differential: bool = switch(True)
 
-    _self_polishing = True
-    _paced_by_results = True
-
     def start(self, state: State) -> None:
         """Set up the schedule."""
         parts = {field.name for field in fields(self) if getattr(self, field.name) is True}
@@ -56,5 +53,15 @@ class Hybrid(Variant):
     def _default_size(self, dimension: int) -> int:
         return 8 * min(3 + dimension // 8, 8)
 
-    def _patience(self, state: State) -> float:
+    def _strategy(self, state: State) -> Strategy:
+        return _Scheduled(self, state)
+
+
+class _Scheduled(Strategy):
+    polishes_itself = paced_by_results = True
+
+    def patience(self, state: State) -> float:
         return state.memory.schedule.patience(state)
+
+    def close(self, state: State) -> None:
+        state.memory.schedule.close()

@@ -7,9 +7,9 @@ Along an axis it mixes parabolic steps with the rule of Swarzberg, Seront and Be
 import numpy as np
 
 from ...engine import ranking
-from ...engine.operators import along_axes
-from ...engine.part import WaitingPart
+from ...engine.search import WaitingSearch
 from ...engine.state import Proposal, Results, State
+from .._swarm.operators import along_axes
 
 _SCAN = 16
 _ROUNDS = 7
@@ -17,7 +17,7 @@ _GAPS, _DIPS = 5, 3
 _GROUP = 32
 
 
-class AxisSearch(WaitingPart):
+class AxisSearch(WaitingSearch):
     """Searches a group of axes at once, then tries their best coordinates together."""
 
     def __init__(self, state: State, start: np.ndarray, score: complex) -> None:

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.part import Part
+from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
 
 _FULL_COVARIANCE_LIMIT = 100
@@ -19,7 +19,7 @@ _MIRROR_LIMIT = 24
 _MAX_FOLDS = 100
 
 
-class GaussianSearch(Part):
+class GaussianSearch(Search):
     """Samples `batch` points at a time around a moving mean, `spread` box widths wide at first."""
 
     def __init__(self, state: State, start: np.ndarray, spread: float, batch: float) -> None:
@@ -50,9 +50,8 @@ class GaussianSearch(Part):
         self._damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self._c_sigma
         self._c_c = (4 + mass / n) / (n + 4 + 2 * mass / n)
         self._c_1 = c_1 = faster * 2 / ((n + 1.3) ** 2 + mass)
-        self._c_mu = c_mu = min(
-            1 - c_1, faster * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass)
-        )
+        c_mu = faster * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass)
+        self._c_mu = c_mu = min(1 - c_1, c_mu)
         bad_mass = bad.sum() ** 2 / (bad @ bad)
         negative = min(1 + c_1 / c_mu, 1 + 2 * bad_mass / (mass + 2), (1 - c_1 - c_mu) / (n * c_mu))
         self._weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])

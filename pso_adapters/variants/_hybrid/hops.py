@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engine import ranking
-from ...engine.part import WaitingPart
+from ...engine.search import WaitingSearch
 from ...engine.state import Proposal, Results, State
 
 _KEPT = 24
@@ -31,7 +31,7 @@ class Minima:
         return (np.abs(x[:, None] - self.x) < _SAME * state.box.width).all(axis=2)
 
 
-class Screening(WaitingPart):
+class Screening(WaitingSearch):
     """Evaluates one batch, of which only the best point matters."""
 
     def __init__(self, x: np.ndarray) -> None:

@@ -8,17 +8,18 @@ from functools import partial
 
 import numpy as np
 
-from ...engine import motion, ranking
-from ...engine.operators import differential_trials
-from ...engine.part import Part
+from ...engine import ranking
+from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
+from .._swarm import motion
+from .._swarm.operators import differential_trials
 
 _LEADER_SHARE = 0.2
 _LEARNING_RATE = 0.2
 _IDLE_GENERATIONS = 30
 
 
-class ParticleSearch(Part):
+class ParticleSearch(Search):
     """Evolves the particles in the `State`; with `afresh`, from new random places."""
 
     def __init__(self, state: State, afresh: bool) -> None:

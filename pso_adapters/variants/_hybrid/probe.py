@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...engine import ranking
-from ...engine.part import WaitingPart
+from ...engine.search import WaitingSearch
 from ...engine.state import Proposal, Results, State
 
 
-class Probe(WaitingPart):
+class Probe(WaitingSearch):
     """Four pairs of points: two at random, twice with coordinates swapped, and two twins.
 
     Swapping leaves the sum of a pair's values unchanged if the objective is a sum of terms

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine import ranking
-from ...engine.local import LocalSearch
-from ...engine.part import Part
+from ...engine.search import Search
 from ...engine.state import Proposal, State
+from ...local.search import LocalSearch
 from .axes import AxisSearch
 from .gaussian import GaussianSearch
 from .hops import Minima, Screening, differential_hops, mutant_of_best
@@ -38,23 +38,28 @@ class _Account:
     turns: int = 0
 
 
+# Per kind of search: the switches it needs, its share of the evaluations, and the cost of a
+# first turn per variable. Tuned on BBOB; see docs/benchmarks-hybrid.md.
+_KINDS = {
+    "multistart": ({"local", "multistart"}, 0.2, 30),
+    "hop": ({"local", "hops"}, 0.4, 110),
+    "wide": ({"gaussian"}, 1.0, 250),
+    "narrow": ({"gaussian"}, 0.25, 150),
+    "particles": ({"differential"}, 0.5, 300),
+    "axes": ({"partition"}, 0.05, 80),
+}
+
+
 def _open_accounts(state: State, parts: set[str]) -> dict[str, _Account]:
     n = max(state.box.dimension, 1)
     # The more variables, the less that hops and particles find for what they cost.
     few = 5 / max(n, 5)
-    kinds = {
-        "multistart": ({"local", "multistart"}, _Account(0.2, 30 * n)),
-        "hop": (
-            {"local", "hops"},
-            _Account(0.8 if state.box.integer.any() else 0.4 * few, 110 * n),
-        ),
-        "wide": ({"gaussian"}, _Account(1.0, 250 * n)),
-        "narrow": ({"gaussian"}, _Account(0.25, 150 * n)),
-        "particles": ({"differential"}, _Account(0.5 * few, 300 * n)),
-        "axes": ({"partition"}, _Account(0.05, 80 * n)),
-    }
-    chosen = {kind: account for kind, (needs, account) in kinds.items() if needs <= parts}
-    return chosen or {"particles": _Account(1, 0)}
+    factors = {"hop": 2 if state.box.integer.any() else few, "particles": few}
+    return {
+        kind: _Account(share * factors.get(kind, 1), cost * n)
+        for kind, (needs, share, cost) in _KINDS.items()
+        if needs <= parts
+    } or {"particles": _Account(1, 0)}
 
 
 class Schedule:
@@ -64,7 +69,7 @@ class Schedule:
         self._parts = parts if state.box.continuous.any() else parts - {"local"}
         self._accounts = _open_accounts(state, self._parts)
         self._minima = Minima(state.box.dimension)
-        self._search: Part | None = None
+        self._search: Search | None = None
         self._kind, self._leader = "opening", ""
         self._record, self._began_at = ranking.FAILED, 0
         # Searches from scratch that ended at the record, and that ended elsewhere.
@@ -89,7 +94,7 @@ class Schedule:
             return 0.5
         return max(1000 * (state.box.dimension + 1) + 20 * state.size, state.spent / 2)
 
-    def _following(self, state: State, ended: Part | None) -> Part:
+    def _following(self, state: State, ended: Search | None) -> Search:
         if ended is None:
             self._tie = 1e-10 * _scale_of(state.pbest_score.imag)
             if "local" in self._parts:
@@ -97,7 +102,7 @@ class Schedule:
         elif isinstance(ended, LocalSearch):
             self._minima.add(state, ended.best, ended.best_score)
         elif isinstance(ended, Probe):
-            self._heed(state, ended)
+            self._apply_probe(state, ended)
         elif self._deserves_descent(ended):
             return _descent(state, ended.best, ended.best_score)
         if ended is not None and self._kind != "opening":
@@ -111,7 +116,7 @@ class Schedule:
         self._record, self._began_at = state.best_score, state.spent
         return self._begin(state, self._kind)
 
-    def _heed(self, state: State, probe: Probe) -> None:
+    def _apply_probe(self, state: State, probe: Probe) -> None:
         if probe.is_noisy and not (state.has_gradient or state.is_constrained):
             # Finite differences of noise lead nowhere.
             self._parts = self._parts - {"local"}
@@ -119,24 +124,19 @@ class Schedule:
         if probe.is_additive and "axes" in self._accounts:
             self._accounts["axes"] = _Account(0.5, 0)
 
-    def _deserves_descent(self, ended: Part) -> bool:
+    def _deserves_descent(self, ended: Search) -> bool:
         if self._kind == "axes" and not ranking.is_better(ended.best_score, self._record):
             return False
         return "local" in self._parts and ranking.is_informative(ended.best_score)
 
-    def _settle(self, state: State, ended: Part) -> None:
+    def _settle(self, state: State, ended: Search) -> None:
         account = self._accounts[self._kind]
         account.cost = max(state.spent - self._began_at, 1)
         account.spent += account.cost
         account.turns += 1
         gained = ranking.improves(state.best_score, self._record, 1e-8, self._tie)
-        is_first_wide = self._kind == "wide" and account.turns == 1
-        if (
-            is_first_wide
-            and not gained
-            and self._leader != "axes"
-            and "multistart" in self._accounts
-        ):
+        first_wide = self._kind == "wide" and account.turns == 1 and "multistart" in self._accounts
+        if first_wide and not gained and self._leader != "axes":
             # Plain descents did as well for far less: the minima show no overall trend.
             account.share /= _NO_TREND_SHIFT
             self._accounts["multistart"].share *= _NO_TREND_SHIFT
@@ -153,7 +153,7 @@ class Schedule:
         share = account.share * (_LEADER_BONUS if kind == self._leader else 1)
         return (account.spent + account.cost) / share
 
-    def _begin(self, state: State, kind: str) -> Part:
+    def _begin(self, state: State, kind: str) -> Search:
         turns, n, rng = self._accounts[kind].turns, state.box.dimension, state.rng
         if kind == "axes":
             return AxisSearch(state, state.best, state.best_score)

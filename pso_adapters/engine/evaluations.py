@@ -1,0 +1,47 @@
+"""What comes up to the engine: one record of evaluations, with a row per point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+
+Need = Literal["value", "gradient", "constraints"]
+
+
+class Rows:
+    """A dataclass whose every field is None, or an array with a row per point."""
+
+    __slots__: tuple[str, ...] = ()
+
+    def take(self, rows: Any) -> Self:
+        """The record of some rows alone."""
+        columns = (getattr(self, name) for name in self.__match_args__)  # type: ignore[attr-defined]
+        return type(self)(*(None if column is None else column[rows] for column in columns))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """One record of all `parts`, with the fields that they all have in one shape."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = []
+        for name in cls.__match_args__:  # type: ignore[attr-defined]
+            blocks = [getattr(part, name) for part in parts]
+            shapes = {None if block is None else block.shape[1:] for block in blocks}
+            columns.append(None if len(shapes) > 1 or None in shapes else np.concatenate(blocks))
+        return cls(*columns)
+
+
+@dataclass(slots=True)
+class Evaluations(Rows):
+    """Results at ``(n, D)`` points, which have their fixed variables in place."""
+
+    x: np.ndarray
+    # Shape (n,), and infinite where the objective was skipped.
+    values: np.ndarray
+    # Shapes (n, m): a point is feasible where g <= 0 and h == 0.
+    inequalities: np.ndarray | None = None
+    equalities: np.ndarray | None = None
+    gradient: np.ndarray | None = None
+    # Mask of the rows that cost a call of the objective; None means all.
+    called: np.ndarray | None = None

@@ -1,0 +1,32 @@
+"""What goes down to the engine: one frozen description of a problem and its limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .box import Box
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a run may spend. `tolerance` is ``(rtol, atol)`` as the user gave it."""
+
+    maxfev: int | None = None
+    maxiter: int | None = None
+    maxtime: float | None = None
+    target: float | None = None
+    tolerance: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that an engine knows before the first result."""
+
+    box: Box
+    limits: Limits = Limits()
+    # The starting sample: a named design, whose first rows `first_points` replace.
+    design: str = "latinhypercube"
+    first_points: np.ndarray | None = None
+    has_gradient: bool = False
+    # No configuration is handed out twice while untried ones remain.
+    distinct: bool = False

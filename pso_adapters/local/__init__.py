@@ -1,0 +1,1 @@
+"""Private: SciPy's local solvers, as searches that ask and are told."""

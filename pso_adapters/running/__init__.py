@@ -1,0 +1,1 @@
+"""Private: spending a budget on a function."""

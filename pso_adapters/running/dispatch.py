@@ -1,0 +1,135 @@
+"""Getting results into the engine: evaluated now, or read from a checkpoint."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine.core import Engine
+from ..engine.evaluations import Evaluations, Need
+from ..engine.search import Search
+from .checkpoint import Checkpoint
+from .evaluators import Serial
+from .pools import Pool
+
+# The results of a batch so far, each under the rows of its points.
+Arrivals = list[tuple[Sequence[int], Evaluations]]
+
+
+class Dispatcher:
+    """Takes the engine one batch further at a time."""
+
+    def __init__(self, engine: Engine, evaluator: Serial, checkpoint: Checkpoint | None) -> None:
+        self.engine, self.njev = engine, 0
+        self._evaluator, self._checkpoint = evaluator, checkpoint
+
+    @property
+    def is_replaying(self) -> bool:
+        return self._checkpoint is not None and self._checkpoint.is_replaying
+
+    def step(self, limit: int | None, search: Search | None = None) -> None:
+        """Get more results, but keep the count of evaluations within `limit`."""
+        room = None if limit is None else limit - self.engine.state.nfev
+        (tickets, x, need), arrivals = self.engine.ask(room, search), Arrivals()
+        try:
+            self._obtain(x, need, limit, arrivals)
+        finally:
+            # Results that came before an exception still count towards the best point.
+            if len(arrivals) == 1 and len(arrivals[0][0]) == len(x):
+                self._tell(tickets, arrivals[0][1])
+            elif arrivals:
+                rows = np.array([row for some, _ in arrivals for row in some])
+                found = _joined([part for _, part in arrivals]).take(rows.argsort())
+                whole = len(rows) == len(x)
+                self._tell(tickets if whole else [tickets[row] for row in sorted(rows)], found)
+
+    def evaluate_outside(self, x: np.ndarray, limit: int | None) -> float | None:
+        """The value at a point that the swarm did not propose; None if the budget is spent."""
+        self._obtain(x[None], "value", limit, arrivals := Arrivals())
+        for _, found in arrivals:
+            self._tell(None, found)
+            return found.values.item()
+        return None
+
+    def pause(self) -> None:
+        """Wait for every evaluation that has begun."""
+
+    def finish(self) -> None:
+        """Count what is left: results in flight, and stored ones that were not asked for."""
+        self.pause()
+        while self.is_replaying:
+            self._hand_over()
+
+    def _obtain(self, x: np.ndarray, need: Need, limit: int | None, arrivals: Arrivals) -> None:
+        if (checkpoint := self._checkpoint) is None:
+            self._evaluator.evaluate(x, need, lambda rows, found: arrivals.append((rows, found)))
+            return
+        missing, replayed = list(range(len(x))), 0
+        while True:
+            for row, found in checkpoint.answer(x, missing, need):
+                arrivals.append(([row], found))
+                replayed += found.called is None or bool(found.called[0])
+            missing = sorted({*missing} - {rows[0] for rows, _ in arrivals})
+            if not missing or not checkpoint.is_replaying:
+                break
+            self._hand_over()
+        if limit is not None:
+            missing = missing[: max(limit - self.engine.state.nfev - replayed, 0)]
+
+        def deliver(rows: Sequence[int], found: Evaluations) -> None:
+            checkpoint.record(found)
+            arrivals.append(([missing[row] for row in rows], found))
+
+        if missing:
+            self._evaluator.evaluate(x[missing], need, deliver)
+
+    def _hand_over(self) -> None:
+        if self._checkpoint is not None and (found := self._checkpoint.hand_over()):
+            self.njev += self._checkpoint.gradients_handed_over
+            self._tell(None, found)
+
+    def _tell(self, tickets: Sequence[int] | None, found: Evaluations) -> None:
+        self.njev += 0 if found.gradient is None else len(found.gradient)
+        self.engine.tell(tickets, found)
+
+
+class AsynchronousDispatcher(Dispatcher):
+    """Gives a worker a new point as soon as it is free, whatever else is still out."""
+
+    def __init__(self, engine: Engine, pool: Pool, checkpoint: Checkpoint | None) -> None:
+        super().__init__(engine, pool, checkpoint)
+        self._pool, self._out = pool, 0
+
+    def step(self, limit: int | None, search: Search | None = None) -> None:
+        engine, checkpoint = self.engine, self._checkpoint
+        if self.is_replaying:
+            # The order of results was a matter of timing, so it cannot be replayed.
+            return self.finish()
+        if search is not None:
+            return super().step(limit, search)
+        room = math.inf if limit is None else limit - engine.state.nfev
+        while self._out < min(self._pool.depth * self._pool.capacity(), room):
+            (ticket,), x, need = engine.ask_for(1)
+            if checkpoint is not None and checkpoint.answer(x, [0], need):
+                engine.forget(ticket)
+            else:
+                self._out += 1
+                self._pool.submit(ticket, x[0], need)
+        self._pool.collect(self._deliver)
+
+    def pause(self) -> None:
+        while self._out:
+            self._pool.collect(self._deliver)
+
+    def _deliver(self, tickets: Sequence[int], found: Evaluations) -> None:
+        self._out -= 1
+        if self._checkpoint is not None:
+            self._checkpoint.record(found)
+        self._tell(tickets, found)
+
+
+def _joined(parts: list[Evaluations]) -> Evaluations:
+    found = Evaluations.join(parts)
+    if parts[0].equalities is not None and (found.inequalities is None or found.equalities is None):
+        raise ValueError("constraints must return the same number of values at every point.")
+    return found

@@ -1,0 +1,92 @@
+"""Calling the user's functions and checking what they return."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..engine import checks
+from ..engine.evaluations import Evaluations, Need
+from .constraints import Constraints
+
+
+class Objective:
+    """The objective with its arguments, gradient and constraints; it travels to workers."""
+
+    def __init__(
+        self, fun: Callable[..., Any], args: Any, jac: Any, constraints: Constraints | None
+    ) -> None:
+        if not callable(fun):
+            raise TypeError(f"The objective (fun) must be callable, got {fun!r:.100}.")
+        if getattr(jac, "__self__", None) is fun and type(fun).__name__ == "MemoizeJac":
+            # SciPy's wrapper for jac=True caches one point, which threads would share.
+            fun, jac = fun.fun, True  # type: ignore[attr-defined]
+        if jac is None or (isinstance(jac, str) and jac in ("2-point", "3-point", "cs")):
+            jac = False
+        if not callable(jac) and not isinstance(jac, (bool, np.bool_)):
+            raise TypeError(f"jac must be a callable, True or None, got {jac!r:.100}.")
+        self.fun, self.args = fun, args if isinstance(args, tuple) else (args,)
+        self.constraints = constraints
+        self.has_gradient = callable(jac) or bool(jac)
+        self._jac = jac if callable(jac) else None
+        self._returns_pair = self.has_gradient and self._jac is None
+
+    def __call__(self, x: np.ndarray, need: Need, vectorized: bool = False) -> Evaluations:
+        """Evaluate ``(n, D)`` points in one call of each function; n is 1 unless `vectorized`."""
+        if self.constraints is None:
+            values, gradient = self._call(x, need, vectorized)
+            return Evaluations(x, values, gradient=gradient, called=np.ones(len(x), bool))
+        g, h, called = self.constraints.evaluate(x, vectorized)
+        found = Evaluations(
+            x, np.full(len(x), np.inf), g, h, None, called & (need != "constraints")
+        )
+        if need != "constraints" and called.any():
+            found.values[called], found.gradient = self._call(x[called], need, vectorized)
+        return found
+
+    def _call(
+        self, x: np.ndarray, need: Need, vectorized: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        value, gradient = self.fun(x.copy().T if vectorized else x[0].copy(), *self.args), None
+        if self._returns_pair:
+            value, gradient = _pair(value)
+        values = _one_per_point(value, len(x)) if vectorized else _one_number(value)
+        return values, self._gradient(x[0], gradient)[None] if need == "gradient" else None
+
+    def _gradient(self, x: np.ndarray, returned: Any) -> np.ndarray:
+        if self._jac is not None:
+            returned = self._jac(x.copy(), *self.args)
+        gradient = checks.floats("The values of jac", returned).ravel()
+        if gradient.shape != x.shape:
+            raise ValueError(f"jac must return shape {x.shape}, got {np.shape(returned)}.")
+        return gradient
+
+
+def _pair(returned: Any) -> tuple[Any, Any]:
+    if not isinstance(returned, (tuple, list)) or len(returned) != 2:
+        raise TypeError("With jac=True the objective must return (value, gradient).")
+    return returned[0], returned[1]
+
+
+def _one_number(returned: Any) -> np.ndarray:
+    if isinstance(returned, float):
+        return np.array([returned])
+    value = checks.floats("What the objective returns", returned)
+    if value.size != 1:
+        raise ValueError(
+            f"The objective must return a single number (a scalar), got shape {value.shape}. "
+            "Reduce it to one, for instance a sum of squares."
+        )
+    return value.reshape(1)
+
+
+def _one_per_point(returned: Any, n: int) -> np.ndarray:
+    if type(returned) is np.ndarray and returned.shape == (n,) and returned.dtype.char == "d":
+        return returned
+    values = checks.floats("What the objective returns", returned)
+    if values.size != n or values.squeeze().ndim > 1:
+        raise ValueError(
+            f"With vectorized=True the objective gets one point per column and must return "
+            f"shape ({n},); got {values.shape}. Reduce along axis 0."
+        )
+    return values.reshape(n)

@@ -1,0 +1,122 @@
+"""A small Gaussian process that ranks candidate moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+_FIT_STEPS = 10
+# Log-normal priors. Lengths are in units of the points' spread, times the root of D.
+_LENGTH, _CATEGORY_LENGTH, _LENGTH_SPREAD = 0.5, 1.65, 1.0
+_LOG_NOISE, _NOISE_SPREAD = -6.0, 2.0
+
+
+class Features(NamedTuple):
+    """Ordered axes, centred and scaled, as ``(n, a)``; category codes as ``(n, c)``."""
+
+    ordered: np.ndarray
+    codes: np.ndarray
+
+
+def losses(score: np.ndarray) -> np.ndarray:
+    """What the model learns: values on a scale that tames outliers, with failures among the worst.
+
+    The better half stays nearly linear, which keeps a smooth objective smooth. Zero, the
+    model's belief far from any result, is worse than average.
+    """
+    known = np.isfinite(score) & (np.abs(score.imag) < 1e150)
+    y = np.zeros(len(score))
+    gap = score.imag[known] - score.imag[known].min(initial=np.inf)
+    if gap.any():
+        above = np.sort(gap[gap > 0])
+        middle = above[(len(above) - 1) // 2]
+        y[known] = np.log1p(np.minimum(gap, 1e9 * middle) / middle)
+    if not known.all():
+        ranks = np.unique(score[~known], return_inverse=True)[1]
+        y[~known] = np.quantile(y[known], 0.85) if known.any() else 0
+        # Where most results are pruned, their order is most of what there is to learn.
+        y[~known] += (0.5 + 3 * (~known).mean() ** 2) * (1 + ranks) / (1 + ranks.max())
+    return (y - y.mean()) / (y.std() or 1.0) - 1
+
+
+def _prior(features: Features) -> np.ndarray:
+    """Logarithms of a length scale per axis, then of the noise variance."""
+    n_ordered, n_codes = features.ordered.shape[1], features.codes.shape[1]
+    lengths = np.repeat([_LENGTH, _CATEGORY_LENGTH], [n_ordered, n_codes])
+    return np.append(np.log(lengths * np.sqrt(len(lengths))), _LOG_NOISE)
+
+
+def fit_parameters(features: Features, y: np.ndarray) -> np.ndarray:
+    """Climb the marginal likelihood under a log-normal prior, by steps of adaptive size."""
+    prior = _prior(features)
+    spread = np.append(np.full(len(prior) - 1, _LENGTH_SPREAD), _NOISE_SPREAD)
+    parameters, step, last = prior.copy(), np.full(len(prior), 0.4), np.zeros(len(prior))
+    z, n = features.ordered, len(y)
+    unequal = (features.codes.T[:, :, None] != features.codes.T[:, None, :]).reshape(-1, n * n)
+    for _ in range(_FIT_STEPS):
+        weights, noise = np.exp(-2 * parameters[:-1]), np.exp(parameters[-1])
+        distance = _distance(features, features, weights)
+        root = _inverse_root(_matern(distance), noise)
+        inverse = root.T @ root
+        alpha = inverse @ y
+        # Twice the gradient with respect to the kernel matrix, the amplitude being optimal.
+        sensitivity = np.outer(alpha, alpha * (n / max(y @ alpha, 1e-12))) - inverse
+        by_distance = sensitivity * (1 + distance) * np.exp(-distance) * (5 / 3)
+        squares = 2 * (by_distance.sum(axis=0) @ z**2 - (z * (by_distance @ z)).sum(axis=0))
+        by_length = np.concatenate([squares, unequal @ by_distance.ravel()]) * weights
+        gradient = np.append(by_length, noise * sensitivity.trace()) / 2
+        sign = np.sign(gradient - (parameters - prior) / spread**2)
+        step *= np.where(sign == last, 1.2, np.where(last == 0, 1.0, 0.5))
+        parameters, last = parameters + sign * step, sign
+    return parameters
+
+
+class Surrogate:
+    """The posterior, given ``(n, k)`` outputs at the first n points of `features`.
+
+    The other points are still being evaluated. They remove the uncertainty around them.
+    """
+
+    def __init__(self, features: Features, outputs: np.ndarray, parameters: np.ndarray) -> None:
+        self._features, self._weights = features, np.exp(-2 * parameters[:-1])
+        kernel = _matern(_distance(features, features, self._weights))
+        self._root = _inverse_root(kernel, np.exp(parameters[-1]))
+        n = len(outputs)
+        self._whitened = self._root[:n, :n] @ outputs
+        self._amplitudes = np.maximum((self._whitened**2).mean(axis=0), 0.01)
+
+    def predict(self, features: Features) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Means and deviations ``(points, k)``, and the share of variance that pending took."""
+        projected = _matern(_distance(features, self._features, self._weights)) @ self._root.T
+        variance = np.maximum(1 - np.einsum("ij,ij->i", projected, projected), 1e-12)
+        n = len(self._whitened)
+        taken = (projected[:, n:] ** 2).sum(axis=1)
+        deviations = np.sqrt(variance[:, None] * self._amplitudes)
+        return projected[:, :n] @ self._whitened, deviations, taken / (taken + variance)
+
+
+def _distance(one: Features, other: Features, weights: np.ndarray) -> np.ndarray:
+    """Scaled distances times the square root of five, as the Matern kernel wants them."""
+    split = one.ordered.shape[1]
+    factors = np.sqrt(5 * weights[:split])
+    a, b = one.ordered * factors, other.ordered * factors
+    squared = a @ (-2 * b.T)
+    squared += np.einsum("ij,ij->i", a, a)[:, None]
+    squared += np.einsum("ij,ij->i", b, b)
+    for weight, mine, theirs in zip(weights[split:], one.codes.T, other.codes.T, strict=True):
+        squared += (mine[:, None] != theirs) * (5 * weight)
+    return np.sqrt(np.abs(squared, out=squared), out=squared)
+
+
+def _matern(distance: np.ndarray) -> np.ndarray:
+    return (1 + distance * (1 + distance / 3)) * np.exp(-distance)
+
+
+def _inverse_root(kernel: np.ndarray, noise: float) -> np.ndarray:
+    """The inverse of the Cholesky factor of the kernel matrix plus noise."""
+    while True:
+        kernel.flat[:: len(kernel) + 1] += noise + 1e-8
+        factor, failed = lapack.dpotrf(kernel, lower=True)
+        if not failed or noise > 1e3:
+            return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        noise = 10 * noise + 1e-6

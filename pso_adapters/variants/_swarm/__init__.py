@@ -1,0 +1,1 @@
+"""The moves, topologies and operators that variants share."""

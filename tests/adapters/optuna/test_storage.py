@@ -1,0 +1,132 @@
+"""Studies that outlive a process, or are shared by several."""
+
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import optuna
+import pytest
+from optuna.distributions import json_to_distribution
+from optuna.trial import TrialState
+
+import pso_adapters as pso
+
+from ...helpers import FIXTURES, bowl, mixed, params_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+FIXTURE = FIXTURES / "study-v1.json"
+WORKER = """
+import os, signal, sys, time
+import optuna
+from optuna.storages.journal import JournalFileBackend
+import pso_adapters as pso
+
+def open_study(place, method):
+    storage = place if "://" in place else optuna.storages.JournalStorage(JournalFileBackend(place))
+    sampler = pso.PSOSampler(method, seed=0)
+    options = {"storage": storage, "sampler": sampler, "load_if_exists": True}
+    return optuna.create_study(study_name="s", **options)
+
+def objective(trial):
+    x, y = trial.suggest_float("x", -5, 5), trial.suggest_float("y", -5, 5)
+    if trial.number == 20:
+        os.kill(os.getpid(), signal.SIGKILL)
+    time.sleep(0.01)
+    return (x - 1.25) ** 2 + (y - 1.25) ** 2
+
+if __name__ == "__main__":
+    study = open_study(*sys.argv[1:])
+    print(flush=True)
+    sys.stdin.read()
+    study.optimize(objective, n_trials=45)
+"""
+
+
+@pytest.mark.parametrize(
+    ("place", "method", "goal"),
+    [("{}/journal", "standard", 0.5), ("sqlite:///{}/db", "auto", 1e-3)],
+)
+def test_four_processes_share_a_study_and_one_is_killed(tmp_path, place, method, goal):
+    worker, place = {"__name__": "worker"}, place.format(tmp_path)
+    exec(WORKER, worker)
+    study = worker["open_study"](place, method)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    workers = [
+        subprocess.Popen([sys.executable, "-c", WORKER, place, method], **pipes) for _ in range(4)
+    ]
+    for process in workers:
+        process.stdout.readline()
+    for process in workers:
+        process.stdin.close()
+    assert sorted(process.wait(200) for process in workers) == [-signal.SIGKILL, 0, 0, 0]
+    complete = study.get_trials(states=[TrialState.COMPLETE])
+    assert len({tuple(trial.params.values()) for trial in complete}) == len(complete) >= 135
+    assert study.best_value < goal
+    bowl(study.ask())
+    assert study.sampler._replays["s"]._engine.state.spent == len(complete)
+
+
+@pytest.mark.parametrize("method", ["standard", "guided"])
+def test_a_retried_trial_counts_once(method):
+    study = optuna.create_study(sampler=pso.PSOSampler(method, seed=0))
+    study.optimize(bowl, n_trials=12)
+    bowl(stale := study.ask())
+    # What a failed heartbeat does: no hook of the sampler runs.
+    study._storage.set_trial_state_values(stale._trial_id, TrialState.FAIL)
+    retry = getattr(optuna.storages, "RetryHeartbeatStaleTrialCallback", None)
+    (retry or optuna.storages.RetryFailedTrialCallback)()(study, study.trials[-1])
+    study.optimize(bowl, n_trials=5)
+    assert params_of(study)[12] == params_of(study)[13]
+    bowl(study.ask())
+    assert study.sampler._replays[study.study_name]._engine.state.spent == 17
+
+
+@pytest.mark.parametrize("method", ["standard", "guided"])
+def test_the_version_1_study_opens_whole(method):
+    study = optuna.create_study(sampler=pso.PSOSampler(method, seed=0))
+    stored = json.loads(FIXTURE.read_text())
+    for trial in stored:
+        trial["distributions"] = {
+            k: json_to_distribution(v) for k, v in trial["distributions"].items()
+        }
+        study.add_trial(optuna.create_trial(**trial))
+    mixed(study.ask())
+    state = study.sampler._replays[study.study_name]._engine.state
+    assert (state.spent, state.best_score.imag) == (len(stored), min(t["value"] for t in stored))
+
+
+def test_resuming_with_another_method_and_another_space():
+    def moved(trial):
+        x = trial.suggest_float("x", 2, 9)
+        return (x - 7) ** 2 + (trial.suggest_int("new", 0, 20) - 3) ** 2 + 50
+
+    study = optuna.create_study(sampler=pso.PSOSampler("aging", seed=0))
+    study.optimize(lambda trial: bowl(trial) + 100, n_trials=40)
+    study.sampler = pso.PSOSampler(seed=0)
+    study.optimize(moved, n_trials=60)
+    assert study.best_value < 50.01
+
+
+def test_under_hyperband_every_bracket_counts():
+    def objective(trial):
+        value = bowl(trial)
+        for step in range(1, 10):
+            trial.report(value + 1 / step, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return value
+
+    def run(*sessions):
+        study = optuna.create_study(study_name="s", pruner=optuna.pruners.HyperbandPruner(1, 9))
+        for n_trials in sessions:
+            study.sampler = pso.PSOSampler(seed=0)
+            study.optimize(objective, n_trials=n_trials)
+        return study
+
+    study = run(25, 35)
+    assert params_of(study) == params_of(run(60))
+    assert study.sampler._replays["s"]._engine.state.spent == 59
+    assert np.isin([TrialState.PRUNED, TrialState.COMPLETE], [t.state for t in study.trials]).all()
+    assert study.best_value < 0.01

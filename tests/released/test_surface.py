@@ -1,0 +1,91 @@
+"""What a release offered, and what users stored with it, still works."""
+
+import json
+import pickle
+import re
+
+import joblib
+import numpy as np
+import optuna
+import pytest
+from scipy.optimize import minimize, rosen
+from sklearn.base import clone
+from sklearn.datasets import load_iris
+
+import pso_adapters as pso
+
+from ..helpers import FIXTURES, params_of
+from . import record
+
+RELEASES = ["213487c"]
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_name_and_argument_is_still_there(release):
+    present = record.surface()
+    for name, parameters in json.loads((FIXTURES / f"surface-{release}.json").read_text()).items():
+        now = present[name]
+        assert [p for p in parameters or () if p not in now] == [], name
+        in_order = [p for p in parameters or () if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert (now or [])[: len(in_order)] == in_order, name
+
+
+def trials_of(sampler):
+    study = optuna.create_study(sampler=sampler)
+    study.optimize(record.objective, n_trials=12)
+    return params_of(study)
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request):
+    return pickle.loads((FIXTURES / f"objects-{request.param}.pickle").read_bytes())
+
+
+def test_stored_samplers_keep_their_seed_and_settings(stored):
+    assert trials_of(stored["samplers"]["auto"]) == trials_of(pso.PSOSampler(seed=3))
+    for name, sampler in stored["samplers"].items():
+        assert trials_of(sampler) == trials_of(pso.PSOSampler(sampler._variant, seed=3))
+        assert type(sampler._variant) is type(pso.PSOSampler(name)._variant)
+    vbr = pso.variants.VBR(threshold=pso.variants.Absolute(0.5), topology="ring")
+    assert trials_of(stored["configured"]) == trials_of(pso.PSOSampler(vbr, seed=3))
+
+
+def test_a_stored_study_goes_on_with_every_trial(stored):
+    # The storage inside a pickled study is Optuna's own, and is not stable across its versions.
+    study = optuna.create_study(sampler=stored["study"].sampler)
+    trials = stored["study"]._storage._studies[0].trials
+    study.add_trials(trials)
+    study.optimize(record.objective, n_trials=15)
+    assert study.sampler._replays[study.study_name]._engine.state.spent == 34
+    assert study.best_value < min(trial.value for trial in trials)
+
+
+def test_stored_methods_results_and_problems(stored):
+    bounds, options = [(-2, 2)] * 2, {"maxfev": 900, "rng": 0}
+    assert (
+        minimize(rosen, [0, 0], method=stored["method"], bounds=bounds, options=options).fun < 1e-9
+    )
+    assert stored["result"].fun == pytest.approx(rosen(stored["result"].x))
+    assert stored["problem"](stored["problem"].optimum) == 0
+    assert "fips" in str(stored["comparison"])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_stored_search_predicts_and_fits_again(release):
+    search, (X, y) = joblib.load(FIXTURES / f"search-{release}.joblib"), load_iris(return_X_y=True)
+    assert np.mean(search.predict(X) == y) > 0.9
+    assert len(search.cv_results_["params"]) == 10
+    again = clone(search).set_params(estimator=type(search.estimator)()).fit(X, y)
+    assert again.cv_results_["params"] == record.fitted_search().cv_results_["params"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_public_classes_pickle_under_public_names():
+    objects = record.stored() | {"search": record.fitted_search(), "h": pso.plotting.History()}
+    del objects["problem"]  # its function is no public class
+    data = pickle.dumps([objects, pso.Swarm, pso.Batch, pso.suite.Problem, pso.minimize], 2)
+    modules = set(re.findall(rb"pso_adapters[.\w]*(?=\n)", data))
+    public = ["", ".methods", ".plotting", ".suite", ".variants"]
+    assert modules == {f"pso_adapters{name}".encode() for name in public}

@@ -1,0 +1,216 @@
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import LinearConstraint, rosen, rosen_der
+
+import pso_adapters as pso
+
+from ..helpers import BOX, FIXTURES, METHODS, Logged, never_called
+
+FIXTURE = FIXTURES / "checkpoint-v1.jsonl"
+# The call that wrote the fixture, with rosen, jac=rosen_der and maxfev=60.
+STORED = {
+    "bounds": BOX,
+    "constraints": LinearConstraint([1, 1, 1], ub=2),
+    "method": "hybrid",
+    "rng": 0,
+}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.jsonl"
+
+
+def failing_at(*calls):
+    """A logged Rosenbrock that is interrupted once at each of these counts."""
+    fun, left = Logged(rosen), set(calls)
+
+    def objective(x):
+        if len(fun.values) in left:
+            left.remove(len(fun.values))
+            raise KeyboardInterrupt
+        return fun(x)
+
+    return objective, fun
+
+
+def until_done(objective, **options):
+    while True:
+        try:
+            return pso.minimize(objective, **options)
+        except KeyboardInterrupt:
+            pass
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_resumed_run_is_the_unbroken_run(method, path):
+    maxfev = 130 if method == "guided" else 700
+    options, straight = {"bounds": BOX, "method": method, "maxfev": maxfev, "rng": 1}, Logged(rosen)
+    expected = pso.minimize(straight, **options)
+    # The last interruptions fall in the polish.
+    objective, fun = failing_at(0, 17, 55, maxfev * 9 // 10 + 2, maxfev - 3)
+    result = until_done(objective, checkpoint=path, **options)
+    assert np.array_equal(fun.x, straight.x)
+    assert (result.fun, result.nfev, result.nit) == (expected.fun, maxfev, expected.nit)
+    assert np.array_equal(result.trace, expected.trace)
+    assert pso.minimize(never_called, checkpoint=path, **options).fun == expected.fun
+
+
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(0)])
+def test_resuming_with_gradients_constraints_and_no_fixed_seed(path, rng):
+    guard = LinearConstraint([1, 1, 1], ub=2, keep_feasible=True)
+    options = {"bounds": BOX, "jac": rosen_der, "constraints": guard, "maxfev": 300, "rng": rng}
+    objective, fun = failing_at(20, 31, 200)
+    result = until_done(objective, checkpoint=path, **options)
+    assert result.nfev == len(fun.values) == 300
+    assert b"break" not in path.read_bytes()
+
+
+KILLED = """
+import os, signal, sys
+from scipy import sparse
+from scipy.optimize import rosen
+import pso_adapters as pso
+calls = 0
+def objective(x):
+    global calls
+    calls += 1
+    if calls == 150:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return rosen(x)
+pso.minimize(objective, bounds=[(-5.0, 5.0)] * 3, maxfev=400, rng=3, checkpoint=sys.argv[1])
+"""
+
+
+def test_sigkill_loses_only_the_point_in_flight(path):
+    assert subprocess.run([sys.executable, "-c", KILLED, path]).returncode == -signal.SIGKILL
+    rest, straight = Logged(rosen), Logged(rosen)
+    pso.minimize(rest, bounds=BOX, maxfev=400, rng=3, checkpoint=path)
+    pso.minimize(straight, bounds=BOX, maxfev=400, rng=3)
+    assert np.array_equal(rest.x, straight.x[149:])
+
+
+@pytest.mark.parametrize("second", ["standard", "tvw", "hybrid", "guided"])
+@pytest.mark.parametrize("first", ["standard", "hybrid"])
+def test_a_larger_budget_or_another_method_extends_a_run(path, first, second):
+    options = {"bounds": BOX, "checkpoint": path, "rng": 0}
+    objective, fun = failing_at(330, 341)
+    pso.minimize(objective, method=first, maxfev=300, **options)
+    result = until_done(objective, method=second, maxfev=400, **options)
+    assert result.nfev == len(fun.values) == 400
+    assert not {x.tobytes() for x in fun.points[:300]} & {x.tobytes() for x in fun.points[300:]}
+    assert result.fun == min(fun.values)
+    assert path.read_bytes().count(b"break") <= 1
+    assert pso.minimize(never_called, method=second, maxfev=50, **options).fun == result.fun
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_resuming_with_workers(path, asynchronous):
+    options, fun = {"bounds": BOX, "maxfev": 300, "checkpoint": path, "rng": 0}, Logged(rosen)
+
+    def failing(x):
+        if len(fun.values) > 100:
+            raise OSError("disk")
+        return fun(x)
+
+    with ThreadPoolExecutor(3) as executor, pytest.raises(OSError, match="disk"):
+        pso.minimize(failing, workers=executor, asynchronous=asynchronous, **options)
+    with ThreadPoolExecutor(3) as executor:
+        result = pso.minimize(fun, workers=executor, asynchronous=asynchronous, **options)
+    assert result.nfev == 300 <= len(fun.values) <= 315
+
+
+def test_the_version_1_fixture_opens_whole(path):
+    shutil.copy(FIXTURE, path)
+    result = pso.minimize(never_called, jac=never_called, maxfev=60, checkpoint=path, **STORED)
+    assert result.nfev == 60
+    assert result.fun == rosen(result.x) == pytest.approx(0.12369035734831169)
+
+
+def test_a_torn_last_record_is_dropped(path):
+    options = {"bounds": BOX, "method": "standard", "maxfev": 50, "checkpoint": path, "rng": 0}
+    pso.minimize(rosen, **options)
+    whole, fun = path.read_bytes(), Logged(rosen)
+    path.write_bytes(whole[:-9])
+    pso.minimize(fun, **options)
+    assert (len(fun.values), path.read_bytes()) == (1, whole)
+
+
+@pytest.mark.parametrize(
+    ("edit", "change", "message"),
+    [
+        (bytes, {"bounds": [(-5, 6)] * 3}, "different problem: its bounds"),
+        (bytes, {"integrality": True}, "different problem: its integrality"),
+        (bytes, {"constraints": LinearConstraint([1, 1, 2], ub=2)}, "its constraints"),
+        (bytes, {"args": (np.ones(3),)}, "its args"),
+        (lambda data: data.replace(b'"version": 1', b'"version": 2'), {}, "newer format"),
+        (lambda data: data.replace(b'"value": ', b'"value": -', 1), {}, "damaged at line 2"),
+        (lambda data: b"my notes", {}, "not a checkpoint"),
+    ],
+)
+def test_a_wrong_file_is_refused_and_untouched(path, edit, change, message):
+    path.write_bytes(data := edit(FIXTURE.read_bytes()[:-5]))
+    with pytest.raises(ValueError, match=message):
+        pso.minimize(never_called, checkpoint=path, **STORED | change)
+    assert path.read_bytes() == data
+
+
+def test_a_file_in_use_is_refused(path):
+    def second_run(x):
+        before = path.read_bytes()
+        with pytest.raises(RuntimeError, match="in use"):
+            pso.minimize(never_called, bounds=BOX, checkpoint=path)
+        assert path.read_bytes() == before
+        raise StopIteration
+
+    assert pso.minimize(rosen, bounds=BOX, checkpoint=path, callback=second_run).status == 99
+
+
+@given(
+    st.integers(0, FIXTURE.stat().st_size),
+    st.integers(0, 300),
+    st.binary(max_size=6),
+    st.booleans(),
+)
+def test_any_damage_gives_true_results_or_a_clear_error(start, cut, inserted, truncate):
+    whole = FIXTURE.read_bytes()
+    data = whole[:start] + inserted + (b"" if truncate else whole[start + cut :])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "run")
+        path.write_bytes(data)
+        try:
+            result = pso.minimize(rosen, jac=rosen_der, maxfev=60, checkpoint=path, **STORED)
+        except ValueError as error:
+            assert "untouched" in str(error)
+            assert path.read_bytes() == data
+        else:
+            assert (result.fun, result.nfev) == (rosen(result.x), 60)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        lambda c: {"centre": [c, (0, 1)]},
+        lambda c: pd.DataFrame({"name": ["a"], "centre": [c]}),
+        lambda c: sparse.csr_array([[0, c]]),
+        lambda c: f"data{c}.csv",
+    ],
+)
+def test_other_data_in_args_is_another_problem(path, data):
+    options = {"bounds": BOX, "maxfev": 5, "checkpoint": path}
+    pso.minimize(lambda x, _: 0, args=(data(1),), **options)
+    pso.minimize(never_called, args=(data(1),), **options)
+    with pytest.raises(ValueError, match="its args"):
+        pso.minimize(never_called, args=(data(2),), **options)
