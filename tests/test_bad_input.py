@@ -76,7 +76,7 @@ def test_limits_that_involve_two_arguments():
     with pytest.raises(ValueError, match="asynchronous needs"):
         pso.minimize(never_called, bounds=BOX, workers=map, asynchronous=True)
     with pytest.raises(ValueError, match="popsize"):
-        pso.particle_swarm(never_called, BOX, popsize=0)
+        pso.particle_swarm(never_called, BOX, popsize=1.5)
     with pytest.raises(ValueError, match="n must"):
         pso.Swarm(BOX).ask(10**10)
 

@@ -19,7 +19,7 @@ Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequenc
 
 def entropy(rng: Any, name: str = "rng") -> list[int]:
     """Integers to seed a generator of our own; one that the user passed is drawn from once."""
-    if isinstance(rng, np.random.RandomState):
+    if rng is np.random or isinstance(rng, np.random.RandomState):
         return rng.randint(2**32, size=4, dtype=np.uint32).tolist()
     if isinstance(rng, Integral) and int(rng) >= 0:
         return [int(rng)]
@@ -54,6 +54,8 @@ def read_problem(bounds: Any, x0: Any, integrality: Any, init: Any, limits: Limi
         points = start[None] if points is None else np.vstack([start, points[1:]])
     if points is not None:
         points = points.clip(lower, upper)
+        if not (np.abs(points) < FAR).all():
+            raise ValueError(f"init must be finite (within ±{FAR:g}) where the bounds are open.")
     if isinstance(init, Bounds):
         low, high = (side.clip(lower, upper) for side in read_bounds("init", init, len(lower)))
         if (((low == high) & (lower < upper)) | (high - low >= FAR)).any():
@@ -96,6 +98,7 @@ def read_bounds(name: str, bounds: Any, dimension: int | None) -> tuple[np.ndarr
             f"{name} must be one (min, max) pair per variable or a scipy.optimize.Bounds, "
             f"got shape {pairs.shape}."
         )
+    pairs = np.frompyfunc(_unwrapped, 1, 1)(pairs)
     missing = np.frompyfunc(lambda side: side is None, 1, 1)(pairs).astype(bool)
     pairs = checks.floats(name, np.where(missing, [-np.inf, np.inf], pairs))
     if dimension is not None and len(pairs) == 1:
@@ -116,6 +119,10 @@ def read_bounds(name: str, bounds: Any, dimension: int | None) -> tuple[np.ndarr
             index = wrong.argmax()
             raise ValueError(f"{name} of variable {index} are {pairs[index].tolist()}: {remedy}.")
     return lower, upper
+
+
+def _unwrapped(side: Any) -> Any:
+    return side.item() if isinstance(side, np.ndarray) and side.size == 1 else side
 
 
 def _read_x0(x0: Any) -> np.ndarray | None:
@@ -144,7 +151,7 @@ def _read_integrality(integrality: Any, dimension: int) -> np.ndarray:
 
 def _read_population(init: Any, dimension: int) -> np.ndarray:
     points = checks.floats("init", init)
-    if points.shape[1:] != (dimension,) or not len(points) or not (np.abs(points) < FAR).all():
+    if points.shape[1:] != (dimension,) or not len(points) or np.isnan(points).any():
         raise ValueError(
             f"init must be one of {', '.join(DESIGNS)}, a Bounds, or finite points of shape "
             f"(n, {dimension}); got shape {points.shape}."

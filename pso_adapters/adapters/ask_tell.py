@@ -1,6 +1,8 @@
 """The engine behind a checked interface, for a loop of one's own."""
 
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..engine import checks, ranking
 from ..engine.core import Engine
 from ..engine.evaluations import Evaluations
+from ..engine.interrupts import uninterrupted
 from ..engine.problem import Limits
 from ..variants._table import Method, choose, configure
 from .arguments import Seed, generator, read_problem, with_swarm_size
@@ -90,6 +93,8 @@ class Swarm:
             problem, with_swarm_size(variant, swarm_size, problem), generator(rng)
         )
         self._id = uuid.uuid4().hex
+        # Tickets that were taken by a tell that did not return.
+        self._interrupted: object = None
 
     @property
     def nfev(self) -> int:
@@ -120,15 +125,18 @@ class Swarm:
         Batch
         """
         if n is not None:
-            most = checks.MAX_COORDINATES // len(self._engine.state.box.free)
+            most = checks.most_coordinates() // len(self._engine.state.box.free)
             n = checks.count("n", n, 1, most)
-        tickets, x, _ = self._engine.ask() if n is None else self._engine.ask_for(n)
+        with self._updating():
+            tickets, x, _ = self._engine.ask() if n is None else self._engine.ask_for(n)
         return Batch(x, tickets, self._id)
 
     def tell(
         self, batch: Batch | ArrayLike, values: ArrayLike, constraints: ArrayLike | None = None
     ) -> None:
-        """Report results. If this raises, nothing has changed.
+        """Report results.
+
+        If it refuses them, nothing has changed. After Ctrl-C, tell them again or go on.
 
         Parameters
         ----------
@@ -155,9 +163,23 @@ class Swarm:
                 )
         if isinstance(batch, Batch) and batch._swarm_id != self._id:
             raise ValueError("batch came from another Swarm. Tell batch.x to share its results.")
-        if n:
-            tickets = batch._tickets if isinstance(batch, Batch) else None
-            self._engine.tell(tickets, Evaluations(points, told, inequalities))
+        tickets = batch._tickets if isinstance(batch, Batch) else None
+        if n and (tickets is None or list(tickets) != self._interrupted):
+            with self._updating():
+                self._engine.tell(tickets, Evaluations(points, told, inequalities))
+                self._interrupted = tickets and list(tickets)
+        self._interrupted = None
+
+    @contextmanager
+    def _updating(self) -> Iterator[None]:
+        with uninterrupted():
+            try:
+                yield
+            except BaseException as error:
+                # Any interrupt but a first Ctrl-C may have left a search half updated.
+                if not isinstance(error, ValueError):
+                    self._engine.close()
+                raise
 
     def _read_points(self, batch: ArrayLike) -> np.ndarray:
         box = self._engine.state.box

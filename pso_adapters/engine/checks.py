@@ -1,7 +1,9 @@
 """Checks of single arguments, with errors that name the argument and its range."""
 
 import math
+import os
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,8 +11,10 @@ import numpy as np
 
 MAX_DIMENSION = 100_000
 MAX_SWARM_SIZE = 1_000_000
-# Particles times variables. A swarm holds about ten float arrays of this size.
+# Particles times variables: the most that is taken, and the most that fits in 4 GB.
 MAX_COORDINATES = 50_000_000
+SAFE_COORDINATES = 15_000_000
+_BYTES_PER_COORDINATE = 4e9 / SAFE_COORDINATES
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
@@ -59,10 +63,27 @@ def floats(name: str, value: Any) -> np.ndarray:
     raise TypeError(f"{name} must be real numbers in a regular shape, got {value!r:.100}.")
 
 
+def batch_limit(dimension: int) -> int:
+    """The most points in a batch whose size a search is free to choose: 16 MB of them."""
+    return max(2_000_000 // max(dimension, 1), 1)
+
+
+def most_coordinates() -> int:
+    """The limit on particles times variables, given the memory that this process may use."""
+    memory = math.inf
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            memory = min(memory, cap)
+    return int(min(max(memory / _BYTES_PER_COORDINATE, SAFE_COORDINATES), MAX_COORDINATES))
+
+
 def fits_in_memory(swarm_size: int, dimension: int) -> None:
     """Refuse a swarm whose arrays would exhaust memory."""
-    if swarm_size * dimension > MAX_COORDINATES:
+    if swarm_size * dimension > (most := most_coordinates()):
         raise ValueError(
             f"swarm_size ({swarm_size}) times the number of variables ({dimension}) is over "
-            f"the limit of {MAX_COORDINATES:,}. Use a smaller swarm_size."
+            f"the limit of {most:,}. Use a smaller swarm_size."
         )

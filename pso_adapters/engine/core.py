@@ -41,7 +41,8 @@ class Engine:
         size = variant.swarm_size or variant._default_size(box.dimension)
         checks.fits_in_memory(size, box.dimension)
         self.state = state = State(box, size if box.dimension else 1, rng)
-        state.budget, state.max_generations = problem.limits.maxfev, problem.limits.maxiter
+        if not problem.limits.are_caps:
+            state.budget, state.max_generations = problem.limits.maxfev, problem.limits.maxiter
         state.has_gradient = problem.has_gradient
         state.position = box.from_unit(unit_design(problem.design, state.size, box.dimension, rng))
         if problem.first_points is not None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 DESIGNS = ("latinhypercube", "sobol", "halton", "random")
+# Scrambling keeps a permutation of each prime base, gigabytes in all beyond this.
+_MAX_SCRAMBLED_HALTON = 1000
 
 
 def unit_design(name: str, n: int, dimension: int, rng: np.random.Generator) -> np.ndarray:
@@ -16,6 +18,10 @@ def unit_design(name: str, n: int, dimension: int, rng: np.random.Generator) -> 
     from scipy.stats import qmc
 
     seed = int(rng.integers(2**32))
+    if name == "halton" and dimension > _MAX_SCRAMBLED_HALTON:
+        return (qmc.Halton(dimension, scramble=False).random(n) + rng.random(dimension)) % 1
+    if name == "sobol" and dimension > qmc.Sobol.MAXDIM:
+        raise ValueError(f'init="sobol" takes up to {qmc.Sobol.MAXDIM} variables. Drop init.')
     if name == "halton":
         return qmc.Halton(dimension, seed=seed).random(n)
     return qmc.Sobol(dimension, seed=seed).random_base2((n - 1).bit_length())[:n]

@@ -45,3 +45,12 @@ class Evaluations(Rows):
     gradient: np.ndarray | None = None
     # Mask of the rows that cost a call of the objective; None means all.
     called: np.ndarray | None = None
+
+    def is_called(self, row: int) -> bool:
+        return self.called is None or bool(self.called[row])
+
+    def under(self, screened: "Evaluations | None") -> "Evaluations":
+        """This record with the constraints' values from another, if they were taken apart."""
+        if screened is not None:
+            self.inequalities, self.equalities = screened.inequalities, screened.equalities
+        return self

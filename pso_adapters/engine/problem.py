@@ -16,6 +16,8 @@ class Limits:
     maxtime: float | None = None
     target: float | None = None
     tolerance: tuple[float, float] | None = None
+    # The limits are safety caps, not budgets to spend: the run stops once it has converged.
+    are_caps: bool = False
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ MESSAGES = {
     Status.NOT_FINITE: "No finite best value: the objective or a constraint gave NaN or "
     "infinity at every point, or the objective reached -inf.",
     Status.RUNNING: "The run has not ended.",
-    Status.CALLBACK: "The callback asked to stop.",
+    Status.CALLBACK: "callback function requested stop early",
 }
 # Points proposed per unit of maxfev, when infeasible ones skip the objective.
 _SKIPS_PER_EVALUATION = 20
@@ -46,7 +46,7 @@ class Stopping:
     def __init__(self, limits: Limits, deadline: float) -> None:
         self._limits, self._deadline = limits, deadline
         self._unlimited = (limits.maxfev, limits.maxiter, limits.maxtime) == (None, None, None)
-        self._watches = self._unlimited or any(limits.tolerance or ())
+        self._watches = self._unlimited or limits.are_caps or any(limits.tolerance or ())
         self._mark, self._marked_at = ranking.FAILED, 0
 
     def spent(self, engine: Engine) -> Status | None:

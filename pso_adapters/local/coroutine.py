@@ -1,10 +1,11 @@
 """Turn a solver that calls its objective into one that asks and is told.
 
 SciPy's solvers own their loop, so one runs in a helper thread that takes turns with the
-caller; the two never run at once. The state is only the list of replies. After unpickling,
-the solver is started again and fed that list.
+caller; the two never run at once. The state is only the list of replies. After unpickling
+or a fork, the solver is started again and fed that list.
 """
 
+import os
 import threading
 import weakref
 from collections.abc import Callable
@@ -48,7 +49,7 @@ class Coroutine:
 
     def reply(self, reply: Any) -> None:
         """Answer the request, and run the routine up to its next one."""
-        if self._thread is None:
+        if self._thread is None or self._pid != os.getpid():
             self.request = self._start()
         if self.request is not None:
             self._log.append(reply)
@@ -57,7 +58,7 @@ class Coroutine:
 
     def close(self) -> None:
         """End the routine and its thread."""
-        if self._thread is not None:
+        if self._thread is not None and self._pid == os.getpid():
             self._replies.put(None)
             self._thread.join()
         self.request, self._thread, self._log = None, None, []
@@ -71,6 +72,7 @@ class Coroutine:
         self._replies: SimpleQueue = SimpleQueue()
         queues = (self._routine, self._requests, self._replies)
         self._thread = threading.Thread(target=_serve, args=queues, daemon=True)
+        self._pid: int = os.getpid()
         self._thread.start()
         weakref.finalize(self, self._replies.put, None).atexit = False
         request = self._receive()

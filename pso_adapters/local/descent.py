@@ -14,7 +14,7 @@ from .whitening import Whitened
 
 # SLSQP keeps a full Hessian, which pays on ill-conditioned problems but costs D**3 a step.
 _DENSE_LIMIT = 100
-_DENSE_LIMIT_CONSTRAINED = 500
+CONSTRAINED_LIMIT = 500
 _MAX_PASSES = 8
 # The older SLSQP oversteps bounds by rounding, and then warns the user.
 _WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
@@ -34,7 +34,7 @@ def descend(site: Site, start: np.ndarray, exchange: Exchange) -> None:
     for number in range(_MAX_PASSES if n else 0):
         with np.errstate(all="ignore"), suppress(Stalled, np.linalg.LinAlgError):
             constrained = len(problem.at(np.zeros(n))) > 1
-            dense = n <= (_DENSE_LIMIT_CONSTRAINED if constrained else _DENSE_LIMIT)
+            dense = n <= (CONSTRAINED_LIMIT if constrained else _DENSE_LIMIT)
             whiten = dense and not constrained and site.need == "value"
             if isinstance(problem, Whitened):
                 _solve_whitened(problem, int((8 + n // 2) * 1.5 ** (number - 1)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import ranking
+from ..engine import checks, ranking
 from ..engine.evaluations import Need
 from ..engine.state import Results
 
@@ -155,10 +155,13 @@ class Differences:
         ahead, behind = np.minimum(x + step, self._upper), np.maximum(x - step, self._lower)
         one_side = np.where(ahead - x < step / 2, behind, ahead)
         sides = np.array([ahead, behind] if self._central else [one_side])
-        points = np.empty((len(sides), n, n))
-        points[:] = x
-        points.reshape(len(sides), -1)[:, :: n + 1] = sides
-        found = self._evaluate(points.reshape(-1, n), need).reshape(len(sides), n, -1)
+        parts, most = [], checks.batch_limit(n)
+        for at in range(0, sides.size, most):
+            moved = np.arange(at, min(at + most, sides.size))
+            points = np.tile(x, (len(moved), 1))
+            points[moved - at, moved % n] = sides.flat[moved]
+            parts.append(self._evaluate(points, need))
+        found = np.concatenate(parts).reshape(len(sides), n, -1)
         # Where one side failed, the centre stands in for it.
         usable = np.isfinite(found)
         rise = np.where(usable, found - outputs, 0.0)

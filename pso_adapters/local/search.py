@@ -8,16 +8,33 @@ import numpy as np
 
 from ..engine import ranking
 from ..engine.evaluations import Need
+from ..engine.problem import Problem
 from ..engine.search import WaitingSearch
 from ..engine.state import Proposal, Results, State
 from .coroutine import Coroutine
-from .descent import descend
+from .descent import CONSTRAINED_LIMIT, descend
 from .differences import Site
 
 # A descent is given up when this many gradients close less than this share of its gap to
 # the record.
 _LOOK_BACK = 3
 _LEAST_GAIN = 0.03
+
+
+def why_no_descent(problem: Problem, is_constrained: bool) -> str | None:
+    """A warning, if the number of variables rules the local solver out."""
+    n, budget = int(problem.box.continuous.sum()), problem.limits.maxfev
+    if n > CONSTRAINED_LIMIT and is_constrained:
+        return (
+            f"With constraints the local solver takes up to {CONSTRAINED_LIMIT} variables, so it "
+            f"is off for these {n}. Fold the constraints into the objective, or expect less."
+        )
+    if n > CONSTRAINED_LIMIT and budget is not None and budget <= n and not problem.has_gradient:
+        return (
+            f"maxfev={budget} cannot pay for one gradient in {n} variables, so the local solver "
+            "is off. Give jac, or a larger maxfev."
+        )
+    return None
 
 
 class LocalSearch(WaitingSearch):
@@ -44,6 +61,9 @@ class LocalSearch(WaitingSearch):
         site = Site(box.lower[axes], box.upper[axes], box.width[axes], need)
         self._solver = Coroutine(partial(descend, site, self._start[axes]))
         self._answer_from_memory()
+        left = np.inf if state.budget is None else state.budget - state.nfev
+        if left <= len(axes) > CONSTRAINED_LIMIT and not state.has_gradient:
+            self.close()
 
     def close(self) -> None:
         super().close()
@@ -61,7 +81,11 @@ class LocalSearch(WaitingSearch):
         # Differences mean nothing if a host evaluated other points than were asked for.
         replaced = state.visited and (np.abs(results.x - asked) > 1e-12 * state.box.width).any()
         is_spent = self.spent > self._allowance
-        if replaced or is_spent or (len(asked) > 1 and self._is_hopeless(state)):
+        if (
+            replaced
+            or is_spent
+            or (len(asked) >= max(len(self._axes), 2) and self._is_hopeless(state))
+        ):
             self.close()
             return
         row, top = ranking.best_of(results.score)

@@ -4,158 +4,163 @@ Where the run asks for other points than were stored (the budget, the method or 
 algorithm has changed), the stored results are handed over as outside points instead.
 """
 
-import hashlib
+import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Iterator, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
-from scipy.sparse import issparse
 
 from ..engine.box import Box
 from ..engine.evaluations import Evaluations, Need
 from .checkpoint_file import FORMAT, VERSION, CheckpointFile
+from .fingerprint import Fingerprinter, version_1_digest
 from .objective import Objective
+from .stored import Stored, entries_of
 
-_COLUMNS = ("inequalities", "equalities", "gradient")
 _BREAK = {"break": True}
+# Coordinates handed over at once, which bounds the copies that the engine makes.
+_HANDFUL = 500_000
 
 
 class Checkpoint:
     """The stored results of one problem. `seed` is kept only if the file is new."""
 
     def __init__(self, path: Any, box: Box, objective: Objective, seed: list[int]) -> None:
-        constraints = objective.constraints.parts if objective.constraints else []
-        problem = {
-            "bounds": np.transpose([box.full_lower, box.full_upper]).tolist(),
-            "integrality": box.full_integer.tolist(),
-            "constraints": [_digest((c.lower, c.upper, c.matrix, *c.args)) for c in constraints],
-            "args": _digest(objective.args),
-        }
-        self._box, self._file = box, CheckpointFile(path)
-        # None marks a place where an earlier run stopped following what was stored.
-        self._unread: deque[Evaluations | None] = deque()
-        self._handed_over: dict[bytes, Evaluations] = {}
+        self._box, self._objective, self.seed = box, objective, seed
+        self._stored, self._cursor = Stored(box), 0
+        # Places where an earlier run stopped following what was stored.
+        self._breaks: deque[int] = deque()
+        # From the hash of a point to its index.
+        self._handed_over: dict[int, int] = {}
         self.gradients_handed_over = 0
+        digest = Fingerprinter()
+        self._data = self._digests(digest)
+        if digest.unchecked:
+            _warn(
+                f"checkpoint {path} cannot check the {', '.join(sorted(digest.unchecked))} in "
+                "args or constraints. Give it another path whenever that changes."
+            )
+        self._file = CheckpointFile(path)
         try:
-            entries, self._file.entries = self._file.entries, []
-            if not entries:
-                self._file.append({"format": FORMAT, "version": VERSION, "seed": seed, **problem})
-            self.seed: list[int] = self._load(entries, problem) if entries else seed
+            self._load()
         except BaseException:
-            self.close()
+            self._file.close()
             raise
 
     @property
     def is_replaying(self) -> bool:
-        return bool(self._unread)
+        return self._cursor < len(self._stored) or bool(self._breaks)
 
     def answer(
         self, x: np.ndarray, missing: list[int], need: Need
-    ) -> list[tuple[int, Evaluations]]:
+    ) -> list[tuple[Sequence[int], Evaluations]]:
         """Stored results for `missing` rows of `x`: the next in the file, or ones handed over."""
-        rows: dict[bytes, list[int]] = {}
+        if not self.is_replaying and not self._handed_over:
+            return []
+        stored, waiting = self._stored, dict[bytes, deque[int]]()
         for row in missing:
-            rows.setdefault(x[row].tobytes(), []).append(row)
-        answers = []
-        while self._unread and (found := self._unread[0]) is not None:
-            if not (waiting := rows.get(found.x.tobytes())) or not _answers(found, need):
+            waiting.setdefault(x[row].tobytes(), deque()).append(row)
+        found: dict[int, int] = {}
+        while self._cursor < self._next_break():
+            rows = waiting.get(stored.key(self._cursor))
+            if not rows or not stored.answers(self._cursor, need):
                 break
-            answers.append((waiting.pop(0), found))
-            self._unread.popleft()
-        for key, waiting in rows.items():
-            if waiting and (found := self._handed_over.pop(key, None)) and _answers(found, need):
-                # It was counted when it was handed over.
-                answers.append((waiting[0], replace(found, called=np.zeros(1, bool))))
-        return answers
+            found[rows.popleft()], self._cursor = self._cursor, self._cursor + 1
+        replayed = len(found)
+        for key, rows in waiting.items():
+            index = self._handed_over.pop(hash(key), None) if rows else None
+            if index is not None and stored.key(index) == key and stored.answers(index, need):
+                found[rows[0]] = index
+        if not found:
+            return []
+        results = stored.take(list(found.values()), need == "gradient")
+        assert results.called is not None
+        results.called[replayed:] = False  # these were counted when they were handed over
+        return [(list(found), results)]
 
-    def hand_over(self) -> Evaluations | None:
+    def hand_over(self) -> Iterator[Evaluations]:
         """The stored results up to the next break, which the run did not ask for."""
-        records = []
-        while self._unread and (found := self._unread.popleft()) is not None:
-            records.append(found)
-        if records and not self._unread and found is not None:
+        indices = range(self._cursor, self._next_break())
+        self._cursor = indices.stop
+        if self._breaks:
+            self._breaks.popleft()
+        elif indices:
             self._file.append(_BREAK)
-        self._handed_over.update((found.x.tobytes(), found) for found in records)
-        self.gradients_handed_over = sum(found.gradient is not None for found in records)
-        return replace(Evaluations.join(records), gradient=None) if records else None
+        self._handed_over.update((hash(self._stored.key(index)), index) for index in indices)
+        self.gradients_handed_over += sum(index in indices for index in self._stored.gradients)
+        step = max(_HANDFUL // len(self._box.free), 1)
+        return (self._stored.take(indices[at : at + step]) for at in range(0, len(indices), step))
 
     def record(self, found: Evaluations) -> None:
-        columns = {name: getattr(found, name) for name in _COLUMNS}
-        for row, x in enumerate(found.x.tolist()):
-            value = found.values.item(row) if found.called is None or found.called[row] else None
-            extras = {
-                k: column[row].tolist() for k, column in columns.items() if column is not None
-            }
-            self._file.append({"x": x, "value": value, **extras})
+        for entry in entries_of(found):
+            self._file.append(entry)
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            # The objective may keep counts or caches in its args. They are still the same args.
+            if (data := self._digests(Fingerprinter())) not in self._known:
+                self._file.append(data)
+        finally:
+            self._file.close()
 
-    def _load(self, entries: list[dict[str, Any]], problem: dict[str, Any]) -> list[int]:
-        header = entries[0]
-        if different := [name for name in problem if header.get(name) != problem[name]]:
+    def _next_break(self) -> int:
+        return self._breaks[0] if self._breaks else len(self._stored)
+
+    def _digests(self, digest: Any) -> dict[str, Any]:
+        constraints = self._objective.constraints.parts if self._objective.constraints else []
+        return {
+            "constraints": [digest((c.lower, c.upper, c.matrix, *c.args)) for c in constraints],
+            "args": digest(self._objective.args),
+        }
+
+    def _load(self) -> None:
+        box, entries = self._box, self._file.read()
+        space = {
+            "bounds": np.transpose([box.full_lower, box.full_upper]).tolist(),
+            "integrality": box.full_integer.tolist(),
+        }
+        self._known = [self._data]
+        if (header := next(entries, None)) is None:
+            opening = {"format": FORMAT, "version": VERSION, "seed": self.seed}
+            return self._file.append(opening | space | self._data)
+        self._refuse_other(header, space)
+        later = []
+        for entry in entries:
+            try:
+                if entry == _BREAK:
+                    self._breaks.append(len(self._stored))
+                elif entry.keys() == self._data.keys():
+                    later.append(entry)
+                else:
+                    self._stored.add(entry)
+            except (ValueError, KeyError, TypeError):
+                raise self._file.error(f"is damaged at line {self._file.line_number}") from None
+        self._known += later
+        if self._data not in later:
+            self._check_data(header)
+        try:
+            self.seed = np.random.SeedSequence(header["seed"]).entropy  # type: ignore[assignment]
+        except (ValueError, KeyError, TypeError):
+            raise self._file.error("is damaged at line 1") from None
+
+    def _check_data(self, header: dict[str, Any]) -> None:
+        if header["version"] > 1:
+            return self._refuse_other(header, self._data)
+        self._refuse_other(header, self._digests(version_1_digest))
+        if not all(isinstance(arg, (Number, str, np.ndarray)) for arg in self._objective.args):
+            _warn(
+                f"checkpoint {self._file.path} has format 1, which knows args by their bare "
+                "numbers and text. Give it another path if anything else in them has changed."
+            )
+
+    def _refuse_other(self, header: dict[str, Any], ours: dict[str, Any]) -> None:
+        if different := [name for name in ours if header.get(name) != ours[name]]:
             raise self._file.error(
                 f"is from a different problem: its {' and '.join(different)} differ"
             )
-        number = 1
-        try:
-            np.random.SeedSequence(header["seed"])
-            for entry in entries[1:]:
-                number += 1
-                self._unread.append(None if entry == _BREAK else self._read_record(entry))
-        except (ValueError, KeyError, TypeError):
-            raise self._file.error(f"is damaged at line {number}") from None
-        return header["seed"]
-
-    def _read_record(self, entry: dict[str, Any]) -> Evaluations:
-        x = np.array(entry["x"], float).reshape(self._box.free.shape)
-        if not ((x >= self._box.full_lower) & (x <= self._box.full_upper)).all():
-            raise ValueError("a point outside the bounds")
-        called = entry["value"] is not None
-        values = np.array([float(entry["value"]) if called else np.inf])
-        g, h, slope = (np.array([entry[k]], float) if k in entry else None for k in _COLUMNS)
-        return Evaluations(x[None], values, g, h, slope, np.array([called]))
 
 
-def _answers(found: Evaluations, need: Need) -> bool:
-    if found.called is not None and not found.called[0]:
-        broken = found.inequalities is not None and not (found.inequalities <= 0).all()
-        return need == "constraints" or broken
-    return need != "gradient" or found.gradient is not None
-
-
-def _digest(values: Iterable[Any]) -> str:
-    """A fingerprint of the numbers and text in `values`. Other objects leave no mark."""
-    digest = hashlib.sha256()
-    for chunk in _chunks(list(values), depth=8):
-        digest.update(chunk)
-    return digest.hexdigest()[:16]
-
-
-def _chunks(value: Any, depth: int) -> Iterator[bytes]:
-    items: Iterable[Any] = ()
-    if isinstance(value, (str, bytes)):
-        yield value if isinstance(value, bytes) else value.encode(errors="replace")
-    elif isinstance(value, (list, tuple)):
-        items = value
-    elif isinstance(value, Mapping):
-        items = sorted(value.items(), key=lambda item: str(item[0]))
-    elif is_dataclass(value):
-        items = [getattr(value, field.name, None) for field in fields(value)]
-    elif issparse(value):
-        entries = value.tocoo()
-        items = entries.row, entries.col, entries.data
-    elif isinstance(value, int) and abs(value) > 2**53:
-        yield repr(value).encode()
-    elif isinstance(value, (int, float, complex)) or hasattr(value, "__array__"):
-        with suppress(TypeError, ValueError, RuntimeError):  # it may refuse to be an array
-            array = np.asarray(value)
-            if array.dtype.kind in "fiubc":
-                yield array.astype("<c16" if array.dtype.kind == "c" else "<f8").tobytes()
-            else:
-                items = array.ravel().tolist()
-    for item in items if depth else ():
-        yield from _chunks(item, depth - 1)
+def _warn(message: str) -> None:
+    warnings.warn(message, UserWarning, stacklevel=6)

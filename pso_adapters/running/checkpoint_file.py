@@ -1,18 +1,32 @@
 """The checkpoint file: one locked, append-only JSON line per result. See docs/long-runs.md."""
 
+import codecs
+import io
 import json
 import os
+import re
 import sys
 import time
 import weakref
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 FORMAT = "pso_adapters checkpoint"
-VERSION = 1
-_OPENING = json.dumps({"format": FORMAT})[:-1].encode()
+VERSION = 2
+_OPENING = json.dumps({"format": FORMAT})[:-1]
 _SYNC_SECONDS = 1.0
 _REMEDY = "It was left untouched. Give checkpoint another path, or remove the file to start anew."
+# What an editor may have saved it as. Latin-1 reads ASCII, and keeps count of any other bytes.
+_ENCODINGS = {
+    codecs.BOM_UTF8: "latin-1",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    b"": "latin-1",
+}
+# The beginning of one line and no more, or the zeros that a power cut leaves.
+_TORN = re.compile(r"(\{[^{}]*)?[\0\ufffd]*")
 
 _open_files: "weakref.WeakSet[BinaryIO]" = weakref.WeakSet()
 
@@ -27,62 +41,103 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_close_in_child)
 
 
-def encode(entry: dict[str, Any]) -> bytes:
+def _encode(entry: dict[str, Any]) -> str:
     """A line whose last field is the CRC-32 of all that stands before it."""
-    body = json.dumps(entry)[:-1].encode()
-    return b'%s, "crc": "%08x"}\n' % (body, zlib.crc32(body))
+    body = json.dumps(entry)[:-1]
+    return f'{body}, "crc": "{zlib.crc32(body.encode()):08x}"}}\n'
 
 
-def _decode(line: bytes) -> dict[str, Any]:
-    body, _, tail = line.rpartition(b', "crc": ')
-    if tail != b'"%08x"}' % zlib.crc32(body):
+def _decode(line: str) -> dict[str, Any]:
+    body, _, tail = line.rpartition(', "crc": ')
+    if tail != f'"{zlib.crc32(body.encode()):08x}"}}':
         raise ValueError("wrong checksum")
-    return json.loads(body + b"}")
+    return json.loads(body + "}")
 
 
 class CheckpointFile:
-    """Reads the file on opening, and changes nothing until the first `append`."""
+    """Changes nothing until the first `append`, which must follow a whole `read`."""
 
     def __init__(self, path: Any) -> None:
         if not isinstance(path, (str, os.PathLike)):
             raise TypeError(f"checkpoint must be a path, got {path!r:.100}.")
-        self.path = os.fspath(path)
+        self.path, self.line_number = os.fspath(path), 0
         self._torn_at: int | None = None
-        try:
+        self._encoding, self._missing_newline = "latin-1", ""
+        with self._naming("opened", "Give the path of a file in a directory that is writable."):
             self._file: BinaryIO = open(path, "a+b", buffering=0)  # noqa: SIM115
-        except OSError as error:
-            raise type(error)(
-                f"checkpoint {self.path} cannot be opened ({error.strerror}). Give the path of a "
-                "file in a directory that exists and is writable."
-            ) from error
-        try:
-            self._lock()
-            self.entries = self._read()
-        except BaseException:
-            self._file.close()
-            raise
         _open_files.add(self._file)
-        self._synced_at = time.monotonic()
+        self._synced_at, self._is_synced = time.monotonic(), True
 
     def error(self, cause: str) -> ValueError:
         return ValueError(f"checkpoint {self.path} {cause}. {_REMEDY}")
 
+    def read(self) -> Iterator[dict[str, Any]]:
+        """Lock the file, and yield its entries one by one."""
+        self._lock()
+        start = self._file.read(3)
+        mark = next(mark for mark in _ENCODINGS if start.startswith(mark))
+        self._encoding, offset, is_first = _ENCODINGS[mark], self._file.seek(len(mark)), True
+        with open(self._file.fileno(), "rb", closefd=False) as raw:
+            for line in io.TextIOWrapper(raw, self._encoding, "replace", newline=""):
+                begins, offset = offset, offset + len(line.encode(self._encoding))
+                if not (text := line.strip(" \t\r\n")):
+                    self.line_number += self._torn_at is None
+                    continue
+                if self._torn_at is not None:
+                    raise self.error(f"is damaged at line {self.line_number}")
+                self.line_number += 1
+                if is_first and not _OPENING.startswith(text[: len(_OPENING)]):
+                    raise self.error(
+                        "is not a checkpoint of pso_adapters, or its first line is damaged"
+                    )
+                if _TORN.fullmatch(text):
+                    self._torn_at = begins
+                    continue
+                self._missing_newline = "" if line[-1] in "\r\n" else "\n"
+                yield self._parse(text, is_first)
+                is_first = False
+
     def append(self, entry: dict[str, Any]) -> None:
-        if self._torn_at is not None:
-            self._file.truncate(self._torn_at)
-            self._torn_at = None
-        line = encode(entry)
-        while line:
-            line = line[self._file.write(line) :]
-        # The write alone survives a killed process; this bounds what a power cut takes.
-        if time.monotonic() - self._synced_at > _SYNC_SECONDS:
-            os.fsync(self._file.fileno())
-            self._synced_at = time.monotonic()
+        with self._writing():
+            if self._torn_at is not None:
+                self._file.truncate(self._torn_at)
+            # Until this line is whole, it is the torn one.
+            self._torn_at, self._is_synced = self._file.seek(0, os.SEEK_END), False
+            line = (self._missing_newline + _encode(entry)).encode(self._encoding)
+            while line:
+                line = line[self._file.write(line) :]
+            self._torn_at, self._missing_newline = None, ""
+            # The write alone survives a killed process; this bounds what a power cut takes.
+            if time.monotonic() - self._synced_at > _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced_at = time.monotonic()
 
     def close(self) -> None:
         if not self._file.closed:
-            with self._file:
-                os.fsync(self._file.fileno())
+            with self._file, self._writing():
+                if not self._is_synced:
+                    os.fsync(self._file.fileno())
+
+    def _parse(self, text: str, is_first: bool) -> dict[str, Any]:
+        try:
+            # Before the checksum, which a later version may compute otherwise.
+            version = json.loads(text)["version"] if is_first else VERSION
+            if version <= VERSION:
+                return _decode(text)
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise self.error(f"is damaged at line {self.line_number}") from None
+        raise self.error(f"has the newer format version {version}; upgrade pso_adapters to read it")
+
+    def _writing(self) -> Any:
+        return self._naming("written", "The results in it are safe: make room, and call again.")
+
+    @contextmanager
+    def _naming(self, verb: str, remedy: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            message = f"checkpoint {self.path} cannot be {verb} ({error.strerror}). {remedy}"
+            raise type(error)(error.errno, message) from error
 
     def _lock(self) -> None:
         self._file.seek(0)
@@ -100,25 +155,3 @@ class CheckpointFile:
                 f"checkpoint {self.path} is in use by another run. Wait for that run to end, or "
                 "give this one its own path."
             ) from None
-
-    def _read(self) -> list[dict[str, Any]]:
-        if not _OPENING.startswith(self._file.read(len(_OPENING))):
-            raise self.error("is not a checkpoint of pso_adapters, or its first line is damaged")
-        self._file.seek(0)
-        data = self._file.read()
-        *lines, torn = data.split(b"\n")
-        self._torn_at = len(data) - len(torn) if torn else None
-        entries = []
-        for number, line in enumerate(lines, 1):
-            line = line.removesuffix(b"\r")
-            try:
-                # Before the checksum, which a later version may compute otherwise.
-                version = json.loads(line)["version"] if number == 1 else VERSION
-                if version > VERSION:
-                    break
-                entries.append(_decode(line))
-            except (ValueError, KeyError, TypeError, RecursionError):
-                raise self.error(f"is damaged at line {number}") from None
-        else:
-            return entries
-        raise self.error(f"has the newer format version {version}; upgrade pso_adapters to read it")

@@ -20,12 +20,16 @@ class Dispatcher:
     """Takes the engine one batch further at a time."""
 
     def __init__(self, engine: Engine, evaluator: Serial, checkpoint: Checkpoint | None) -> None:
-        self.engine, self.njev = engine, 0
+        self.engine, self._gradients = engine, 0
         self._evaluator, self._checkpoint = evaluator, checkpoint
 
     @property
     def is_replaying(self) -> bool:
         return self._checkpoint is not None and self._checkpoint.is_replaying
+
+    @property
+    def njev(self) -> int:
+        return self._gradients + (self._checkpoint.gradients_handed_over if self._checkpoint else 0)
 
     def step(self, limit: int | None, search: Search | None = None) -> None:
         """Get more results, but keep the count of evaluations within `limit`."""
@@ -35,20 +39,22 @@ class Dispatcher:
             self._obtain(x, need, limit, arrivals)
         finally:
             # Results that came before an exception still count towards the best point.
-            if len(arrivals) == 1 and len(arrivals[0][0]) == len(x):
+            if len(arrivals) == 1 and arrivals[0][0] == range(len(x)):
                 self._tell(tickets, arrivals[0][1])
             elif arrivals:
                 rows = np.array([row for some, _ in arrivals for row in some])
-                found = _joined([part for _, part in arrivals]).take(rows.argsort())
+                found = Evaluations.join([part for _, part in arrivals]).take(rows.argsort())
                 whole = len(rows) == len(x)
                 self._tell(tickets if whole else [tickets[row] for row in sorted(rows)], found)
 
-    def evaluate_outside(self, x: np.ndarray, limit: int | None) -> float | None:
-        """The value at a point that the swarm did not propose; None if the budget is spent."""
+    def evaluate_outside(self, x: np.ndarray, limit: int | None) -> Evaluations | None:
+        """The results at a point that the swarm did not propose; None if the budget is spent."""
         self._obtain(x[None], "value", limit, arrivals := Arrivals())
         for _, found in arrivals:
             self._tell(None, found)
-            return found.values.item()
+            # A recalled result is not counted again, but has its value.
+            found.called = found.values < np.inf if not found.is_called(0) else None
+            return found
         return None
 
     def pause(self) -> None:
@@ -66,10 +72,10 @@ class Dispatcher:
             return
         missing, replayed = list(range(len(x))), 0
         while True:
-            for row, found in checkpoint.answer(x, missing, need):
-                arrivals.append(([row], found))
-                replayed += found.called is None or bool(found.called[0])
-            missing = sorted({*missing} - {rows[0] for rows, _ in arrivals})
+            for rows, found in checkpoint.answer(x, missing, need):
+                arrivals.append((rows, found))
+                replayed += sum(map(found.is_called, range(len(rows))))
+                missing = sorted({*missing} - {*rows})
             if not missing or not checkpoint.is_replaying:
                 break
             self._hand_over()
@@ -77,20 +83,20 @@ class Dispatcher:
             missing = missing[: max(limit - self.engine.state.nfev - replayed, 0)]
 
         def deliver(rows: Sequence[int], found: Evaluations) -> None:
-            checkpoint.record(found)
             arrivals.append(([missing[row] for row in rows], found))
+            checkpoint.record(found)
 
         if missing:
             self._evaluator.evaluate(x[missing], need, deliver)
 
     def _hand_over(self) -> None:
-        if self._checkpoint is not None and (found := self._checkpoint.hand_over()):
-            self.njev += self._checkpoint.gradients_handed_over
+        for found in self._checkpoint.hand_over() if self._checkpoint else ():
             self._tell(None, found)
 
     def _tell(self, tickets: Sequence[int] | None, found: Evaluations) -> None:
-        self.njev += 0 if found.gradient is None else len(found.gradient)
-        self.engine.tell(tickets, found)
+        self._gradients += 0 if found.gradient is None else len(found.gradient)
+        constraints = self._evaluator.objective.constraints
+        self.engine.tell(tickets, constraints.fold(found) if constraints else found)
 
 
 class AsynchronousDispatcher(Dispatcher):
@@ -126,10 +132,3 @@ class AsynchronousDispatcher(Dispatcher):
         if self._checkpoint is not None:
             self._checkpoint.record(found)
         self._tell(tickets, found)
-
-
-def _joined(parts: list[Evaluations]) -> Evaluations:
-    found = Evaluations.join(parts)
-    if parts[0].equalities is not None and (found.inequalities is None or found.equalities is None):
-        raise ValueError("constraints must return the same number of values at every point.")
-    return found

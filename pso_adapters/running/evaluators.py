@@ -5,14 +5,17 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from ..engine.evaluations import Evaluations, Need
 from .objective import Objective
+from .parcel import Parcel, Reply, work
+from .raised import Raised
 
 # Gets results as they arrive, with the rows of their points.
 Deliver = Callable[[Sequence[int], Evaluations], None]
+# An objective of fewer bytes goes along with every batch of a map.
+_SMALL_PAYLOAD = 50_000
 
 
 class Serial:
@@ -33,53 +36,62 @@ class Serial:
         """Release workers, if this evaluator started any."""
 
 
-class Portable:
-    """An objective that the standard pickle can carry, even if it holds a lambda."""
-
-    def __init__(self, objective: Objective) -> None:
-        self.objective = objective
-        self._pickled: bytes | None = None
-
-    def __call__(self, x: np.ndarray, need: Need) -> Evaluations | StopIteration:
-        try:
-            return self.objective(x[None], need)
-        except StopIteration as error:
-            return error  # raised, it would end a map without a word
-
-    def pickled(self) -> bytes:
-        if self._pickled is None:
-            try:
-                self._pickled = cloudpickle.dumps(self.objective)
-            except Exception as error:
-                raise TypeError(
-                    f"workers needs the objective and args to pickle, which failed ({error}). "
-                    "Use workers=1 or a ThreadPoolExecutor."
-                ) from error
-        return self._pickled
-
-    def __reduce__(self) -> tuple[Callable[[bytes], Any], tuple[bytes]]:
-        return _unpickled, (self.pickled(),)
-
-
-def _unpickled(pickled: bytes) -> Portable:
-    return Portable(cloudpickle.loads(pickled))
-
-
 class Mapped(Serial):
     """Through the user's ``map(function, points)``."""
 
     def __init__(self, objective: Objective, deadline: float, mapper: Callable[..., Any]) -> None:
         super().__init__(objective, deadline)
-        self._map, self._portable = mapper, Portable(objective)
+        self._map, self._batches, self._cold_batches = mapper, 0, 0
+        self._parcel = Parcel(objective.for_workers(), getattr(mapper, "__self__", None), True)
 
     def evaluate(self, x: np.ndarray, need: Need, deliver: Deliver) -> None:
-        delivered = 0
-        for found in self._map(partial(self._portable, need=need), list(x)):
-            if isinstance(found, StopIteration):
-                raise found
-            if not isinstance(found, Evaluations) or delivered == len(x):
-                break
-            deliver((delivered,), found)
-            delivered += 1
-        if delivered < len(x):
-            raise ValueError("workers must behave like map(func, iterable): one result per item.")
+        screened = [self.objective.screen(point[None], need) for point in x]
+        waiting = []
+        for row, known in enumerate(screened):
+            if known is None or known.is_called(0):
+                waiting.append(row)
+            else:
+                deliver((row,), known)
+        # Workers that have forgotten the objective twice are new for every batch.
+        with_payload, self._batches = not self._batches or self._cold_batches > 1, self._batches + 1
+        while waiting:
+            replies = self._map(_Call(self._parcel, need, with_payload), list(x[waiting]))
+            rows, waiting, count = waiting, [], 0
+            # A list is complete, so what it holds beside an exception must not be lost.
+            failure: Reply | None = None
+            for count, reply in enumerate(replies if np.iterable(replies) else (), 1):
+                if not isinstance(reply, Reply) or count > len(rows):
+                    count = 0
+                    break
+                if isinstance(reply.found, Raised) and isinstance(replies, list):
+                    failure = failure or reply
+                elif (found := self._parcel.open(reply)) is None:
+                    waiting.append(rows[count - 1])
+                else:
+                    deliver((rows[count - 1],), found.under(screened[rows[count - 1]]))
+            if failure:
+                self._parcel.open(failure)
+            if count < len(rows):
+                raise ValueError(
+                    "workers must behave like map(func, iterable): one result per item."
+                )
+            self._cold_batches += waiting == rows and not with_payload
+            with_payload = True
+
+
+class _Call:
+    """The function that a map gets. It is packed only if the map pickles it."""
+
+    def __init__(self, parcel: Parcel, need: Need, with_payload: bool) -> None:
+        self._parcel, self._need, self._with_payload = parcel, need, with_payload
+
+    def __call__(self, x: np.ndarray) -> Reply:
+        try:
+            return Reply(self._parcel.objective(x[None], self._need))
+        except StopIteration as error:
+            return Reply(Raised(error))  # raised, it would end a map without a word
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        payload = self._parcel.payload()
+        goes = self._with_payload or len(payload.pickled) < _SMALL_PAYLOAD
+        return partial, (work, self._parcel.token, payload if goes else None, self._need)

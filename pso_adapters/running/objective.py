@@ -1,13 +1,21 @@
 """Calling the user's functions and checking what they return."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+from functools import cached_property
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from ..engine import checks
 from ..engine.evaluations import Evaluations, Need
 from .constraints import Constraints
+
+
+class ShapeError(ValueError, RuntimeError):
+    """A result of the wrong shape, for which `differential_evolution` raises a RuntimeError."""
 
 
 class Objective:
@@ -36,12 +44,38 @@ class Objective:
         if self.constraints is None:
             values, gradient = self._call(x, need, vectorized)
             return Evaluations(x, values, gradient=gradient, called=np.ones(len(x), bool))
-        g, h, called = self.constraints.evaluate(x, vectorized)
-        found = Evaluations(
-            x, np.full(len(x), np.inf), g, h, None, called & (need != "constraints")
-        )
-        if need != "constraints" and called.any():
+        found = self._constraints_at(self.constraints, x, need)
+        if np.any(called := found.called):
             found.values[called], found.gradient = self._call(x[called], need, vectorized)
+        return found
+
+    def for_workers(self) -> "Objective":
+        """What workers run: all of it, or all but the constraints, which `screen` then calls."""
+        if not self._screens_here:
+            return self
+        bare = copy(self)
+        bare.constraints = None
+        return bare
+
+    def screen(self, x: np.ndarray, need: Need) -> Evaluations | None:
+        """The constraints at `x`, if workers do not call them."""
+        if self.constraints is None or not self._screens_here:
+            return None
+        return self._constraints_at(self.constraints, x, need)
+
+    @cached_property
+    def _screens_here(self) -> bool:
+        if self.constraints is None or self.constraints.guard_all:
+            return self.constraints is not None
+        with suppress(Exception):
+            return not cloudpickle.dumps(self.constraints)
+        return True
+
+    @staticmethod
+    def _constraints_at(constraints: Constraints, x: np.ndarray, need: Need) -> Evaluations:
+        found = constraints.evaluate(x)
+        if need == "constraints":
+            found.called = np.zeros(len(x), bool)
         return found
 
     def _call(
@@ -63,7 +97,11 @@ class Objective:
 
 
 def _pair(returned: Any) -> tuple[Any, Any]:
-    if not isinstance(returned, (tuple, list)) or len(returned) != 2:
+    if (
+        not isinstance(returned, (tuple, list, np.ndarray))
+        or not np.iterable(returned)
+        or len(returned) < 2
+    ):
         raise TypeError("With jac=True the objective must return (value, gradient).")
     return returned[0], returned[1]
 
@@ -73,9 +111,9 @@ def _one_number(returned: Any) -> np.ndarray:
         return np.array([returned])
     value = checks.floats("What the objective returns", returned)
     if value.size != 1:
-        raise ValueError(
-            f"The objective must return a single number (a scalar), got shape {value.shape}. "
-            "Reduce it to one, for instance a sum of squares."
+        raise ShapeError(
+            f"The objective func(x, *args) must return a scalar value, a single number; got shape "
+            f"{value.shape}. Reduce it to one, for instance a sum of squares."
         )
     return value.reshape(1)
 
@@ -85,8 +123,8 @@ def _one_per_point(returned: Any, n: int) -> np.ndarray:
         return returned
     values = checks.floats("What the objective returns", returned)
     if values.size != n or values.squeeze().ndim > 1:
-        raise ValueError(
-            f"With vectorized=True the objective gets one point per column and must return "
-            f"shape ({n},); got {values.shape}. Reduce along axis 0."
+        raise ShapeError(
+            f"The vectorized function gets one point per column, so the objective must return "
+            f"shape ({n},); got {values.shape}. Reduce along axis 0, or drop vectorized=True."
         )
     return values.reshape(n)

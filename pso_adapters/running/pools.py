@@ -1,78 +1,31 @@
 """Evaluating on workers: our own processes, the user's executor, or a Dask cluster."""
 
 import math
-import os
-import pickle
 import time
-import uuid
 import warnings
 from collections import deque
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import suppress
-from queue import Empty, SimpleQueue
-from traceback import format_exception
+from functools import partial
+from queue import SimpleQueue
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 
 from ..engine.evaluations import Evaluations, Need
-from .evaluators import Deliver, Portable, Serial
+from .evaluators import Deliver, Serial
 from .objective import Objective
+from .parcel import Parcel, Reply, work
+from .processes import kill_processes, start_processes
 
 _MAX_DEATHS = 4
-_KEPT_OBJECTIVES = 2
-# In a worker: the objectives that it has been sent, by token.
-_received: dict[str, Objective] = {}
-
-
-class _Raised(NamedTuple):
-    """An exception on its way back. An executor's own pickle might lose its class."""
-
-    pickled: bytes
-    traceback: str
-
-    @classmethod
-    def of(cls, error: Exception) -> "_Raised":
-        pickled = None
-        with suppress(Exception):
-            whole = cloudpickle.dumps(error)
-            pickled = whole if pickle.loads(whole).args == error.args else None
-        # In pieces, if its constructor defeats unpickling.
-        pickled = pickled or cloudpickle.dumps((type(error), error.args, vars(error)))
-        return cls(pickled, "".join(format_exception(error)))
-
-    def exception(self) -> BaseException:
-        error = pickle.loads(self.pickled)
-        if isinstance(error, tuple):
-            kind, args, attributes = error
-            error = kind.__new__(kind)
-            error.args = args
-            vars(error).update(attributes)
-        error.__cause__ = RuntimeError(f"in a worker:\n{self.traceback}")
-        return error
-
-
-def _work(
-    token: str, payload: bytes | None, x: np.ndarray, need: Need
-) -> Evaluations | _Raised | None:
-    """Runs in a worker. None means: send the objective, which this worker lacks."""
-    if (objective := _received.get(token)) is None:
-        if payload is None:
-            return None
-        objective = _received[token] = pickle.loads(payload)
-        for old in list(_received)[:-_KEPT_OBJECTIVES]:
-            _received.pop(old, None)
-    try:
-        return objective(x, need)
-    except Exception as error:
-        return _Raised.of(error)
 
 
 class _Task(NamedTuple):
     key: int
     x: np.ndarray
     need: Need
+    # The constraints there, if they were called in this process.
+    screened: Evaluations | None
     deaths: int = 0
 
 
@@ -81,6 +34,8 @@ class Pool(Serial):
 
     # Points kept out per worker in asynchronous mode. More would act on older results.
     depth = 1
+    # Whether the workers of an executor may have the user's script.
+    _shares_script = True
 
     def __init__(
         self,
@@ -93,9 +48,15 @@ class Pool(Serial):
         super().__init__(objective, deadline)
         self._capacity, self._executor, self._is_ours = capacity, executor, executor is None
         self._threads = threads or isinstance(executor, ThreadPoolExecutor)
-        self._payload = None if self._threads else Portable(objective).pickled()
-        self._token, self._unsent = uuid.uuid4().hex, capacity
-        self._running: dict[Future, tuple[_Task, Executor]] = {}
+        by_name = self._shares_script and executor is not None
+        self._parcel, self._unsent = Parcel(objective.for_workers(), executor, by_name), capacity
+        if not self._threads:
+            self._parcel.payload()  # what cannot be sent is refused before any evaluation
+        # If the user's executor breaks, the workers that replace its own are set up alike.
+        initializer = getattr(executor, "_initializer", None)
+        self._setup = initializer and partial(initializer, *getattr(executor, "_initargs", ()))
+        self._with_script = self._parcel.has_handles or bool(initializer)
+        self._running: dict[Future, tuple[_Task, Executor | None]] = {}
         self._done: SimpleQueue[Future] = SimpleQueue()
 
     def capacity(self) -> int:
@@ -114,8 +75,14 @@ class Pool(Serial):
 
     def submit(self, key: int, x: np.ndarray, need: Need) -> None:
         """Start evaluating `x`. The objective goes along once per worker."""
-        self._unsent -= 1
-        self._send(_Task(key, x[None], need), with_objective=self._unsent >= 0)
+        task = _Task(key, x, need, self.objective.screen(x[None], need))
+        if task.screened is None or task.screened.is_called(0):
+            self._unsent -= 1
+            return self._send(task, with_objective=self._unsent >= 0)
+        skipped: Future = Future()
+        skipped.set_result(Reply(task.screened))
+        self._running[skipped] = task, None
+        self._done.put(skipped)
 
     def collect(self, deliver: Deliver) -> None:
         """Wait for one result. If the objective raised, deliver what else is done, and raise."""
@@ -125,8 +92,8 @@ class Pool(Serial):
         except BaseException:
             for future, (task, _) in self._running.items():
                 worked = future.done() and not future.cancelled() and not future.exception()
-                if worked and isinstance(future.result(), Evaluations):
-                    deliver((task.key,), future.result())
+                if worked and isinstance(found := future.result().found, Evaluations):
+                    deliver((task.key,), found.under(task.screened))
             raise
 
     def close(self) -> None:
@@ -137,35 +104,47 @@ class Pool(Serial):
         self._drop_executor()
 
     def _take(self, future: Future, deliver: Deliver) -> bool:
+        if future not in self._running:
+            return False
         task, executor = self._running.pop(future)
         try:
-            result = future.result()
+            reply = future.result()
         except BrokenExecutor as error:
             if task.deaths == _MAX_DEATHS:
                 raise RuntimeError(
-                    f"workers died {_MAX_DEATHS + 1} times while evaluating x={task.x[0]}. The "
+                    f"workers died {_MAX_DEATHS + 1} times while evaluating x={task.x}. The "
                     "objective may crash there or run out of memory, or workers cannot import it."
                 ) from error
             if executor is self._executor:
                 self._replace_broken_executor()
             self._send(task._replace(deaths=task.deaths + 1), with_objective=True)
             return False
-        if isinstance(result, _Raised):
-            raise result.exception()
-        if result is None:
+        if reply.refusal and self._is_ours and not self._with_script:
+            # It names something in the script, which these workers have not imported.
+            self._with_script = True
+            self._restart_running()
+        elif (found := self._parcel.open(reply)) is not None:
+            deliver((task.key,), found.under(task.screened))
+            return True
+        self._send(task, with_objective=True)
+        return False
+
+    def _restart_running(self) -> None:
+        tasks = {f: task for f, (task, executor) in self._running.items() if executor is not None}
+        self._drop_executor()
+        for future, task in tasks.items():
+            del self._running[future]
             self._send(task, with_objective=True)
-            return False
-        deliver((task.key,), result)
-        return True
 
     def _send(self, task: _Task, with_objective: bool) -> None:
-        executor = self._executor = self._executor or self._new_executor()
+        executor, parcel = self._executor or self._new_executor(), self._parcel
+        self._executor = executor
         try:
             if self._threads:
-                future: Future = executor.submit(self.objective, task.x, task.need)
+                future = executor.submit(lambda: Reply(parcel.objective(task.x[None], task.need)))
             else:
-                payload = self._payload if with_objective else None
-                future = executor.submit(_work, self._token, payload, task.x, task.need)
+                payload = parcel.payload() if with_objective else None
+                future = executor.submit(work, parcel.token, payload, task.need, task.x)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
@@ -174,15 +153,8 @@ class Pool(Serial):
 
     def _new_executor(self) -> Executor:
         if self._threads:
-            return ThreadPoolExecutor(self._capacity)
-        from joblib import cpu_count
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        # As joblib does, keep the workers' own thread pools from crowding the cores.
-        share = str(max(cpu_count() // self._capacity, 1))
-        limits = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-        env = {name: os.environ.get(name, share) for name in limits}
-        return ProcessPoolExecutor(self._capacity, env=env)
+            return ThreadPoolExecutor(self._capacity, initializer=self._setup)
+        return start_processes(self._capacity, self._with_script, self._setup)
 
     def _replace_broken_executor(self) -> None:
         if not self._is_ours:
@@ -200,17 +172,14 @@ class Pool(Serial):
         if self._is_ours and isinstance(executor, ThreadPoolExecutor):
             executor.shutdown(cancel_futures=True)
         elif self._is_ours and executor is not None:
-            # loky's manager thread crashes if it is killed with tasks still in this line.
-            with suppress(Empty, AttributeError):
-                while True:
-                    executor._work_ids.get_nowait()  # type: ignore[attr-defined]
-            executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
+            kill_processes(executor)
 
 
 class DaskPool(Pool):
     """A Dask cluster, whose scheduler itself repeats the tasks of a dead worker."""
 
     depth = 4  # a round trip through the scheduler takes tens of milliseconds
+    _shares_script = False
 
     def __init__(self, objective: Objective, deadline: float, client: Any) -> None:
         self._client, self._counted_at = client, -math.inf

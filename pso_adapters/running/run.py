@@ -1,7 +1,8 @@
 """A run, from its description to its end: search and polish, within the budget."""
 
+import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 
@@ -9,17 +10,16 @@ import numpy as np
 
 from ..engine import ranking
 from ..engine.core import Engine
+from ..engine.evaluations import Evaluations
 from ..engine.problem import Problem
 from ..engine.stopping import Status, Stopping
 from ..engine.variant import Variant
-from ..local.search import LocalSearch
+from ..local.search import LocalSearch, why_no_descent
 from .checkpoint import Checkpoint
 from .dispatch import AsynchronousDispatcher, Dispatcher
 from .evaluators import Serial
+from .polish import Solver, UserPolish
 from .pools import Pool
-
-# A user's polish: ``solver(function, start, lower, upper)``.
-Solver = Callable[[Callable[..., float], np.ndarray, np.ndarray, np.ndarray], object]
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,6 @@ class Job:
     seed: list[int]
     # Whether a second call names the same seed. If not, a checkpoint's own is taken.
     seed_repeats: bool
-
-
-class _Spent(Exception):
-    """Ends a user's polish function when no evaluation is left."""
 
 
 class Run:
@@ -60,10 +56,15 @@ class Run:
         cleanup.callback(engine.close)
         cleanup.callback(evaluator.close)
         self.engine, self._state, self._cleanup = engine, engine.state, cleanup
-        self.is_polishing = False
+        self.is_polishing, self.constraints = False, evaluator.objective.constraints
+        # What a user's polish returned.
+        self.polished: object = None
         self.dispatcher = Dispatcher(engine, evaluator, checkpoint)
         if job.asynchronous and isinstance(evaluator, Pool):
             self.dispatcher = AsynchronousDispatcher(engine, evaluator, checkpoint)
+        has_descents = job.polish is True or engine.strategy.polishes_itself
+        if has_descents and (why := why_no_descent(problem, self.constraints is not None)):
+            warnings.warn(why, RuntimeWarning, stacklevel=4)
         # Such a method needs a polish only when maxiter cuts its own descents short.
         self._is_polished = job.polish is True and engine.strategy.polishes_itself
 
@@ -101,8 +102,13 @@ class Run:
         if not polish or not ranking.is_informative(state.best_score):
             return
         if callable(polish):
-            return self._refine_with(polish)
-        descent = LocalSearch(state, state.best, state.best_score)
+            self.polished = UserPolish(state, self._evaluate_outside, self.constraints).run(polish)
+            return
+        # A gradient by differences moves D * D numbers, so a wide problem can afford few.
+        n = state.box.dimension
+        is_bounded = self._maxfev is not None or state.has_gradient
+        allowance = np.inf if is_bounded else max(2 * (n + 10), 2e8 / n)
+        descent = LocalSearch(state, state.best, state.best_score, allowance)
         self._cleanup.callback(descent.close)
         self.is_polishing = True
         while not descent.finished and self.stopping.spent(self.engine) is None:
@@ -110,19 +116,7 @@ class Run:
             self._watch(self)
         self.is_polishing = False
 
-    def _refine_with(self, solver: Solver) -> None:
-        box = self._state.box
-        start = box.expand(self._state.best)
-        lower = np.where(box.full_integer, start, box.full_lower)
-        upper = np.where(box.full_integer, start, box.full_upper)
-
-        def counted(x: np.ndarray, *_: object) -> float:
-            value = None
-            if self.stopping.spent(self.engine) is None and np.isfinite(x).all():
-                value = self.dispatcher.evaluate_outside(np.clip(x, lower, upper), self._maxfev)
-            if value is None:
-                raise _Spent
-            return value
-
-        with suppress(_Spent):
-            solver(counted, start, lower, upper)
+    def _evaluate_outside(self, x: np.ndarray) -> Evaluations | None:
+        if self.stopping.spent(self.engine) is not None:
+            return None
+        return self.dispatcher.evaluate_outside(x, self._maxfev)

@@ -15,10 +15,14 @@ from .pools import DaskPool, Pool
 _MAX_WORKERS = 4096
 
 
+def is_serial(workers: Any) -> bool:
+    return workers is None or (isinstance(workers, Integral) and workers == 1)
+
+
 def evaluator_for(objective: Objective, workers: Any, vectorized: bool, deadline: float) -> Serial:
     """The evaluator that the options ask for. It starts no worker yet."""
     is_count = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if workers is None or (is_count and workers == 1):
+    if is_serial(workers):
         return Serial(objective, deadline, vectorized)
     if vectorized:
         warnings.warn(
@@ -36,8 +40,8 @@ def evaluator_for(objective: Objective, workers: Any, vectorized: bool, deadline
         # Executors have no public size; those of the standard library and loky have this.
         size = getattr(workers, "_max_workers", None) or getattr(workers, "num_workers", None)
         return Pool(objective, deadline, size or max(os.cpu_count() or 1, 32), workers)
-    if callable(workers):
-        return Mapped(objective, deadline, workers)
+    if callable(mapper := workers if callable(workers) else getattr(workers, "map", None)):
+        return Mapped(objective, deadline, mapper)
     raise (ValueError if is_count else TypeError)(
         "workers must be a number of processes (-1 for all cores), a map, a concurrent.futures "
         f"executor or a Dask Client; got {workers!r:.100}."

@@ -3,6 +3,8 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -155,7 +157,7 @@ def test_a_torn_last_record_is_dropped(path):
         (bytes, {"integrality": True}, "different problem: its integrality"),
         (bytes, {"constraints": LinearConstraint([1, 1, 2], ub=2)}, "its constraints"),
         (bytes, {"args": (np.ones(3),)}, "its args"),
-        (lambda data: data.replace(b'"version": 1', b'"version": 2'), {}, "newer format"),
+        (lambda data: data.replace(b'"version": 1', b'"version": 3'), {}, "newer format"),
         (lambda data: data.replace(b'"value": ', b'"value": -', 1), {}, "damaged at line 2"),
         (lambda data: b"my notes", {}, "not a checkpoint"),
     ],
@@ -199,18 +201,97 @@ def test_any_damage_gives_true_results_or_a_clear_error(start, cut, inserted, tr
             assert (result.fun, result.nfev) == (rosen(result.x), 60)
 
 
-@pytest.mark.parametrize(
-    "data",
-    [
-        lambda c: {"centre": [c, (0, 1)]},
-        lambda c: pd.DataFrame({"name": ["a"], "centre": [c]}),
-        lambda c: sparse.csr_array([[0, c]]),
-        lambda c: f"data{c}.csv",
-    ],
-)
-def test_other_data_in_args_is_another_problem(path, data):
+def test_other_data_in_args_is_another_problem(path):
     options = {"bounds": BOX, "maxfev": 5, "checkpoint": path}
-    pso.minimize(lambda x, _: 0, args=(data(1),), **options)
-    pso.minimize(never_called, args=(data(1),), **options)
+    pso.minimize(lambda x, _: 0, args=(Path("a.csv"),), **options)
+    pso.minimize(never_called, args=(Path("a.csv"),), **options)
     with pytest.raises(ValueError, match="its args"):
-        pso.minimize(never_called, args=(data(2),), **options)
+        pso.minimize(never_called, args=(Path("b.csv"),), **options)
+
+
+def test_args_that_cannot_be_read_get_a_warning(path):
+    with pytest.warns(UserWarning, match="cannot check the lock in args"):
+        pso.minimize(
+            lambda x, _: 0, args=([threading.Lock()],), bounds=BOX, maxfev=5, checkpoint=path
+        )
+
+
+def test_args_that_the_objective_changes_are_still_the_same(path):
+    def run(log, maxfev):
+        options = {"bounds": BOX, "maxfev": maxfev, "method": "standard", "checkpoint": path}
+        pso.minimize(lambda x, log: log.append(1) or rosen(x), args=(log,), **options)
+        return len(log)
+
+    log = []
+    assert (run(log, 5), run(log, 8), run([], 9)) == (5, 8, 1)
+
+
+def test_format_1_warns_where_it_cannot_tell_args_apart(path):
+    shutil.copy(FIXTURE, path)
+    with pytest.warns(UserWarning, match="format 1"):
+        pso.minimize(never_called, args=(Path(),), jac=True, maxfev=60, checkpoint=path, **STORED)
+
+
+def test_the_version_2_fixture_opens_whole(path):
+    shutil.copy(FIXTURES / "checkpoint-v2.jsonl", path)
+    args = (Path("a"), {"k": [1, 2.5, None]}, np.arange(3), sparse.eye(2), pd.DataFrame({"c": [1]}))
+    result = pso.minimize(never_called, args=args, maxfev=12, checkpoint=path, **STORED)
+    assert (result.nfev, result.fun) == (12, rosen(result.x))
+
+
+RESAVED = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "carriage returns": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "torn, then saved": lambda text: (text + '{"x": [0.\n').replace("\n", "\r\n").encode("utf-16"),
+    "zeros": lambda text: text.encode() + bytes(99),
+}
+
+
+@pytest.mark.parametrize("kind", RESAVED)
+def test_a_file_that_was_saved_again_opens_whole_and_grows(path, kind):
+    options, fun = (
+        {"bounds": BOX, "method": "standard", "checkpoint": path, "rng": 0},
+        Logged(rosen),
+    )
+    pso.minimize(fun, maxfev=50, **options)
+    path.write_bytes(RESAVED[kind](path.read_text()))
+    pso.minimize(fun, maxfev=70, **options)
+    assert len(fun.values) == 70
+    assert pso.minimize(never_called, maxfev=70, **options).fun == min(fun.values)
+
+
+def test_lines_that_ran_together_are_not_cut_off(path):
+    header, rest = FIXTURE.read_bytes().split(b"\n", 1)
+    path.write_bytes(data := header + b"\n" + rest.replace(b"\n", b""))
+    with pytest.raises(ValueError, match="damaged at line 2"):
+        pso.minimize(never_called, checkpoint=path, **STORED)
+    assert path.read_bytes() == data
+
+
+FULL_DISK = """
+import resource, sys
+import pso_adapters as pso
+resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+pso.minimize(lambda x: x @ x, bounds=[(-5.0, 5.0)] * 3, maxfev=99, rng=0, checkpoint=sys.argv[1])
+"""
+
+
+def test_a_failed_write_names_the_file_and_loses_nothing_written(path):
+    done = subprocess.run([sys.executable, "-c", FULL_DISK, path], capture_output=True, text=True)
+    assert f"checkpoint {path} cannot be written" in done.stderr
+    written, fun = path.read_bytes().count(b"\n") - 1, Logged(lambda x: x @ x)
+    pso.minimize(fun, bounds=BOX, maxfev=99, rng=0, checkpoint=path)
+    assert 0 < written == 99 - len(fun.values)
+
+
+def test_a_resume_needs_memory_near_the_size_of_the_numbers(path):
+    options = {"bounds": BOX * 10, "maxfev": 4000, "method": "standard", "vectorized": True}
+    pso.minimize(rosen, checkpoint=path, **options)
+    tracemalloc.start()
+    pso.minimize(never_called, checkpoint=path, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * 8 * 31 * 4000

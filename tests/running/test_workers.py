@@ -3,16 +3,19 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from scipy.optimize import rosen
+from scipy.optimize import LinearConstraint, rosen
 from scipy.stats import uniform
 
 import pso_adapters as pso
@@ -136,3 +139,86 @@ def test_asynchronous_workers_do_not_wait_for_a_straggler(method):
 def test_an_objective_that_cannot_travel(tmp_path):
     with pytest.raises(TypeError, match="workers needs"):
         pso.minimize(rosen, args=(threading.Lock(), Path()), workers=2, **OPTIONS)
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_objectives_in_a_script(start):
+    script = Path(__file__).with_name("script_for_workers.py")
+    done = subprocess.run([sys.executable, script, start], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_map_loses_no_result_beside_an_exception():
+    def objective(x):
+        if x[0] == 4:
+            raise StopIteration("mine")
+        return rosen(x)
+
+    def eager(function, points):
+        return [function(point) for point in points]
+
+    with pytest.raises(StopIteration, match="mine") as caught:
+        pso.minimize(objective, [4, 4, 4], workers=eager, **OPTIONS)
+    assert caught.value.pso_result.nfev == 9
+
+
+@pytest.mark.parametrize("mapper", [lambda f, x: [f(x[0])], lambda f, x: x, lambda f, x: None])
+def test_a_map_that_is_none(mapper):
+    with pytest.raises(ValueError, match="workers must behave like map"):
+        pso.minimize(rosen, workers=mapper, **OPTIONS)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_particle_swarm_calls_constraints_here_and_skips_the_infeasible(asynchronous):
+    points, limit = [], LinearConstraint([1, 1, 1], ub=0)
+    options = {"constraints": limit, "maxiter": 5, "method": "standard", "rng": 0}
+    with ThreadPoolExecutor(2) as executor:
+        result = pso.particle_swarm(
+            lambda x: points.append(x) or rosen(x),
+            BOX,
+            workers=executor,
+            asynchronous=asynchronous,
+            **options,
+        )
+    assert np.sum(points, axis=1).max() <= 0
+    assert result.nfev == len(points)
+    assert result.fun == pytest.approx(pso.particle_swarm(rosen, BOX, **options).fun, rel=1e-3)
+
+
+UNGUARDED = """
+import os, sys, threading, time
+import pso_adapters as pso
+LOCK = threading.Lock() if sys.argv[2] == "forked" else None
+def objective(x):
+    open(f"{sys.argv[1] if LOCK else folder}/{os.getpid()}.pid", "w").close()
+    time.sleep(60)
+folder = sys.argv[1]
+pso.minimize(objective, bounds=[(0, 1)], workers=2)
+"""
+
+
+def is_running(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(("kind", "how"), [("fresh", signal.SIGKILL), ("forked", signal.SIGTERM)])
+def test_workers_end_with_a_killed_run(tmp_path, kind, how):
+    command = [sys.executable, "-c", UNGUARDED, tmp_path, kind]
+    run = subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL)
+    try:
+        while len(files := list(tmp_path.glob("*.pid"))) < 2:
+            assert run.poll() is None
+            time.sleep(0.05)
+        run.send_signal(how)
+        for _ in range(200):
+            time.sleep(0.05)
+            if not (left := [file for file in files if is_running(file.stem)]):
+                break
+        assert not left
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(run.pid, signal.SIGKILL)
+        run.wait()

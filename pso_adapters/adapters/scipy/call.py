@@ -2,10 +2,12 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
-from numbers import Integral
+from functools import partial
+from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
@@ -18,12 +20,16 @@ from ...engine.problem import Limits
 from ...engine.stopping import Status
 from ...running.evaluators import Mapped
 from ...running.objective import Objective
-from ...running.run import Job, Run, Solver
-from ...running.workers import evaluator_for
+from ...running.polish import Solver
+from ...running.run import Job, Run
+from ...running.workers import evaluator_for, is_serial
 from ...variants._table import Method, choose, configure
 from ..arguments import Seed, entropy, read_problem, with_swarm_size
 from .constraints import listed, read_constraints
-from .report import Reporter, final_result
+from .report import Reporter
+
+# Under SciPy's minimize, a maxiter from here on is no plan to run that long.
+_SAFETY_CAP = 1000
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,8 @@ class Call:
     asynchronous: bool = False
     # The rest are not options of `minimize`. First, the variant's settings.
     settings: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
-    ignore_unknown: bool = field(default=False, kw_only=True)
+    # Under scipy.optimize.minimize, whose methods warn of unknown options and have caps.
+    under_scipy: bool = field(default=False, kw_only=True)
     # differential_evolution's own. With them come its callback and its skipping of the infeasible.
     atol: float | None = field(default=None, kw_only=True)
     popsize: int | None = field(default=None, kw_only=True)
@@ -77,17 +84,12 @@ def solve(call: Call) -> OptimizeResult:
         cleanup.callback(reporter.close)
         reporter.open(job.problem.limits.maxfev)
         try:
-            result = final_result(run, run.solve())
-            reporter.count(run.engine.state)
-            if constraints := job.evaluator.objective.constraints:
-                result.constr = constraints.violations(result.x, job.evaluator.is_vectorized)
-                result.maxcv = float(np.concatenate(result.constr).max(initial=0))
-                result.constr_violation = result.maxcv
+            result = reporter.result(run, run.solve())
         except BaseException as error:
             # Nothing that goes wrong here may hide the user's exception.
             with suppress(Exception):
                 if run.engine.state.spent:
-                    error.pso_result = final_result(run, Status.RUNNING)  # type: ignore[attr-defined]
+                    error.pso_result = reporter.result(run, Status.RUNNING)  # type: ignore[attr-defined]
             raise
     reporter.summary(result)
     return result
@@ -97,15 +99,15 @@ def _read_job(call: Call) -> Job:
     limits, swarm_size = _read_limits(call), call.swarm_size
     problem = read_problem(call.bounds, call.x0, call.integrality, call.init, limits)
     if call.popsize is not None and swarm_size is None and isinstance(call.init, str):
-        size = max(5, call.popsize * problem.box.dimension)
-        swarm_size = 1 << (size - 1).bit_length() if call.init == "sobol" else size
+        swarm_size = _population_size(call.popsize, problem.box.dimension, call.init == "sobol")
     variant = choose(call.method, limits.maxfev, problem.box.dimension)
-    variant = configure(variant, call.settings, call.ignore_unknown)
+    variant = configure(variant, call.settings, call.under_scipy)
     originals = listed(call.constraints)
-    constraints = read_constraints(originals, len(problem.box.free), call.popsize is not None)
+    vectorized = checks.flag("vectorized", call.vectorized)
+    by_column, guard_all = vectorized and is_serial(call.workers), call.popsize is not None
+    constraints = read_constraints(originals, problem.box, by_column, guard_all)
     objective = Objective(call.fun, call.args, call.jac, constraints)
     deadline = time.monotonic() + (limits.maxtime or math.inf)
-    vectorized = checks.flag("vectorized", call.vectorized)
     evaluator = evaluator_for(objective, call.workers, vectorized, deadline)
     if checks.flag("asynchronous", call.asynchronous) and isinstance(evaluator, Mapped):
         raise ValueError("asynchronous needs workers to be a number, an executor or a Dask Client.")
@@ -124,19 +126,42 @@ def _read_job(call: Call) -> Job:
     )
 
 
-def _read_limits(call: Call) -> Limits:
-    def read(check: Callable[..., Any], name: str, value: Any, *limits: float) -> Any:
-        return None if value is None else check(name, value, *limits)
+def _population_size(popsize: int, dimension: int, is_sobol: bool) -> int:
+    size = max(5, popsize * dimension)
+    size = 1 << (size - 1).bit_length() if is_sobol else size
+    most = min(checks.most_coordinates() // max(dimension, 1), checks.MAX_SWARM_SIZE)
+    if size > most:
+        message = f"popsize={popsize} asks for {size} particles; memory allows {most}. Lower it."
+        warnings.warn(message, RuntimeWarning, stacklevel=5)
+    return min(size, most)
 
-    tol = read(checks.number, "tol", call.tol, 0)
-    return Limits(
-        maxfev=read(checks.count, "maxfev", call.maxfev),
-        # differential_evolution takes maxiter=0 to mean the starting population alone.
-        maxiter=read(checks.count, "maxiter", call.maxiter, call.popsize is None),
-        maxtime=read(checks.number, "maxtime", call.maxtime, 1e-9, 1e12),
-        target=read(checks.number, "target", call.target),
-        tolerance=None if tol is None else (tol, tol if call.atol is None else call.atol),
-    )
+
+def _read_limits(call: Call) -> Limits:
+    # SciPy's own tools take any number for these, and none of their values is an error.
+    lenient = call.under_scipy or call.popsize is not None
+
+    def read(name: str, value: Any, low: float, check: Callable[..., Any] = checks.count) -> Any:
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.item()
+        if value is None or (name != "tol" and value == math.inf):
+            return None
+        if lenient and name in ("maxiter", "tol") and isinstance(value, Real):
+            value = max(0, float(value) if name == "tol" else np.ceil(float(value)))
+        return check(name, value, low)
+
+    maxfev, maxiter = read("maxfev", call.maxfev, 1), read("maxiter", call.maxiter, not lenient)
+    tol = read("tol", call.tol, 0, checks.number)
+    maxtime = read("maxtime", call.maxtime, 1e-9, partial(checks.number, high=1e12))
+    are_caps = call.under_scipy and maxfev is None and maxtime is None
+    # lmfit aborts a fit that passes its max_nfev, and itself calls the objective at the end.
+    abort = getattr(getattr(call.fun, "__self__", None), "max_nfev", None)
+    if are_caps and isinstance(abort, Integral):
+        maxfev = max(int(abort) - 3, 1)
+    elif maxiter is None or maxiter < _SAFETY_CAP:
+        are_caps = False
+    target = None if call.target is None else checks.number("target", call.target)
+    tolerance = None if tol is None else (tol, tol if call.atol is None else call.atol)
+    return Limits(maxfev, maxiter, maxtime, target, tolerance, are_caps)
 
 
 def _read_polish(polish: Any, constraints: list) -> bool | Solver:

@@ -1,6 +1,8 @@
 """Every form of constraint that SciPy takes, read once."""
 
+import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from operator import matmul
 from typing import Any
@@ -10,7 +12,12 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import issparse
 
 from ...engine import checks
+from ...engine.box import Box
+from ...engine.design import unit_design
 from ...running.constraints import Constraint, Constraints
+
+# Points at which two inequalities must be opposite to count as one equality.
+_SAMPLES = 16
 
 
 def listed(constraints: Any) -> list:
@@ -20,13 +27,26 @@ def listed(constraints: Any) -> list:
     return list(constraints)
 
 
-def read_constraints(constraints: list, dimension: int, guard_all: bool) -> Constraints | None:
-    """With `guard_all`, every inequality must hold before the objective is called."""
-    parts = [_read(one, dimension, guard_all) for one in constraints]
-    return Constraints(parts) if parts else None
+def read_constraints(
+    constraints: list, box: Box, vectorized: bool, guard_all: bool
+) -> Constraints | None:
+    if not (parts := [_read(one, len(box.free)) for one in constraints]):
+        return None
+    unit = unit_design("latinhypercube", _SAMPLES, box.dimension, np.random.default_rng(0))
+    return Constraints(parts, vectorized, guard_all, box.expand(box.snap(box.from_unit(unit))))
 
 
-def _read(constraint: Any, dimension: int, guard_all: bool) -> Constraint:
+def _unpacked(fun: Any, args: Any) -> tuple:
+    """A dict's args. SciPy unpacks any sequence; one that `fun` cannot take so is one argument."""
+    if isinstance(args, (tuple, list)):
+        return tuple(args)
+    with suppress(TypeError, ValueError):
+        if not isinstance(args, (str, Mapping)) and inspect.signature(fun).bind(0, *args):
+            return tuple(args)
+    return (args,)
+
+
+def _read(constraint: Any, dimension: int) -> Constraint:
     args: tuple = ()
     fun: Any
     if isinstance(constraint, Mapping):
@@ -34,7 +54,7 @@ def _read(constraint: Any, dimension: int, guard_all: bool) -> Constraint:
         if kind not in ("eq", "ineq"):
             raise ValueError("A dict in constraints needs 'type': 'eq' or 'ineq'.")
         fun, args = constraint.get("fun"), constraint.get("args", ())
-        args = tuple(args) if isinstance(args, (tuple, list)) else (args,)
+        args = _unpacked(fun, args)
         sides = (0, 0 if kind == "eq" else np.inf, False)
     elif isinstance(constraint, (NonlinearConstraint, LinearConstraint, Bounds)):
         sides = (constraint.lb, constraint.ub, constraint.keep_feasible)
@@ -45,7 +65,9 @@ def _read(constraint: Any, dimension: int, guard_all: bool) -> Constraint:
             f"got {constraint!r:.100}."
         )
     if isinstance(constraint, LinearConstraint):
-        matrix = constraint.A if issparse(constraint.A) else np.array(constraint.A, float)
+        matrix: Any = constraint.A if issparse(constraint.A) else np.array(constraint.A, float)
+        if issparse(matrix) and np.prod(matrix.shape) <= 10_000:
+            matrix = matrix.toarray()  # faster, and it rounds as the dense form does
         if matrix.shape[1] != dimension:
             raise ValueError(
                 f"A LinearConstraint in constraints has {matrix.shape[1]} columns but there are "
@@ -61,6 +83,4 @@ def _read(constraint: Any, dimension: int, guard_all: bool) -> Constraint:
     if not ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
         raise ValueError(f"constraints need lb <= ub and no NaN; got lb={lower}, ub={upper}.")
     is_linear = isinstance(constraint, (LinearConstraint, Bounds))
-    return Constraint(
-        fun, args, lower, upper, (keep != 0) | guard_all, is_linear, getattr(constraint, "A", ())
-    )
+    return Constraint(fun, args, lower, upper, keep != 0, is_linear, getattr(constraint, "A", ()))

@@ -1,12 +1,15 @@
 """`particle_swarm`: the call of `differential_evolution`, run by a swarm."""
 
+import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
 from ...engine import checks
 from ...variants._table import Method
@@ -52,7 +55,9 @@ def particle_swarm(
     tol, atol : float
         Stop when the best value has long gained less than ``atol + tol * abs(best)``.
     constraints : constraint or sequence of constraints
-        `func` is never called where an inequality is broken.
+        They are called in this process, and `func` never where an inequality is broken.
+    rng, seed : int, Generator or RandomState, optional
+        With neither, the run follows ``numpy.random.seed``.
     callback : callable, optional
         ``callback(intermediate_result)`` or ``callback(x, convergence)``. Return True or
         raise ``StopIteration`` to stop.
@@ -88,13 +93,33 @@ def particle_swarm(
             OptimizeWarning,
             stacklevel=2,
         )
-    # differential_evolution unpacks any sequence, where minimize wraps a list.
+    # From here on, what differential_evolution lets pass becomes what `minimize` takes.
     args = () if args is None else tuple(args) if np.iterable(args) else (args,)
+    bounds, x0 = _read_box(bounds, x0, may_swap=not polish)
+    if integrality is not None:
+        integrality = checks.floats("integrality", integrality) != 0
+    if isinstance(workers, Real):
+        workers = int(workers)  # type: ignore[call-overload]
+    if rng is None and seed is None:
+        seed = np.random  # type: ignore[assignment]
     call = Call(
         func, x0, args, method, bounds=bounds, constraints=constraints, maxiter=maxiter, tol=tol,
-        rng=rng, seed=seed, init=init, integrality=integrality, vectorized=vectorized,
-        workers=workers, polish=polish, callback=callback, disp=disp,
-        atol=checks.number("atol", atol, 0),
-        popsize=checks.count("popsize", popsize, 1, checks.MAX_SWARM_SIZE),
+        rng=rng, seed=seed, init=init, integrality=integrality, vectorized=bool(vectorized),
+        workers=workers, polish=polish if callable(polish) else bool(polish), callback=callback,
+        disp=bool(disp), atol=max(0, checks.number("atol", atol)),
+        popsize=checks.count("popsize", popsize, -math.inf, checks.MAX_SWARM_SIZE),
     )  # fmt: skip
     return solve(call.with_options(options))
+
+
+def _read_box(bounds: Any, x0: Any, may_swap: bool) -> tuple[Any, Any]:
+    """Spread a single `x0` over all variables. Only DE's polish refuses bounds in reverse."""
+    with suppress(TypeError, ValueError):
+        is_object = isinstance(bounds, Bounds)
+        pairs = np.array(np.transpose([bounds.lb, bounds.ub]) if is_object else bounds, float)
+        if x0 is not None and np.size(x0) == 1:
+            x0 = np.repeat(x0, len(pairs))
+        if may_swap and pairs.shape[1:] == (2,) and (pairs[:, 0] > pairs[:, 1]).any():
+            warnings.warn("bounds has a pair in reverse; it is swapped.", OptimizeWarning, 3)
+            bounds = np.sort(pairs, axis=1)
+    return bounds, x0

@@ -29,8 +29,7 @@ class ScipyMethod:
     ) -> OptimizeResult:
         if hess is not None or hessp is not None:
             warnings.warn("A swarm does not use hess or hessp.", RuntimeWarning, stacklevel=3)
-        # SciPy's own methods warn of unknown options, and callers such as lmfit rely on that.
-        return solve(Call(fun, x0, args, self.method, ignore_unknown=True).with_options(options))
+        return solve(Call(fun, x0, args, self.method, under_scipy=True).with_options(options))
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Method]]:
         from ...methods import from_variant

@@ -72,7 +72,7 @@ def minimize(
         Stop after the batch in which a feasible value is at most this.
     swarm_size : int, optional
     rng, seed : int, Generator or RandomState, optional
-        Two names for the seed. The global random state is never used.
+        Two names for the seed. Without one, fresh entropy is used.
     init : str, Bounds or array_like of shape (n, D), default "latinhypercube"
         "latinhypercube", "sobol", "halton" or "random"; a range to start and restart in;
         or the starting points.

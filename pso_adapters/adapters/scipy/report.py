@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...engine import checks, ranking
-from ...engine.core import Engine
 from ...engine.state import State
 from ...engine.stopping import MESSAGES, Status, verdict
 from ...running.run import Run
@@ -33,36 +32,33 @@ class SwarmResult(OptimizeResult):
             return repr(OptimizeResult({name: brief(value) for name, value in self.items()}))
 
 
-def snapshot(engine: Engine) -> SwarmResult:
+def _snapshot(run: Run) -> SwarmResult:
     """The fields that a result has both during a run and after it."""
-    state = engine.state
-    values = np.where(state.pbest_score.real == 0, state.pbest_score.imag, np.inf)
-    return SwarmResult(
-        x=state.box.expand(state.best),
+    state, box = run.engine.state, run.engine.state.box
+    points, score = box.snap(state.pbest), state.pbest_score.copy()
+    # As in differential_evolution, the best point is first. It takes the worst one's place.
+    is_best = (points == state.best).all(axis=1)
+    row = is_best.argmax() if is_best.any() else score.argmax()
+    points[row], score[row] = points[0], score[0]
+    points[0], score[0] = state.best, state.best_score
+    result = SwarmResult(
+        x=box.expand(state.best),
         fun=ranking.value_of(state.best_score),
         nfev=state.nfev,
         nit=state.generation,
-        population=state.box.expand(state.box.snap(state.pbest)),
-        population_energies=values,
+        population=box.expand(points),
+        population_energies=np.where(score.real == 0, score.imag, np.inf),
     )
-
-
-def final_result(run: Run, status: Status) -> SwarmResult:
-    """The result of a run that ended for the reason `status`."""
-    engine = run.engine
-    engine.drain()
-    status = verdict(status, engine.state.best_score)
-    result = snapshot(engine)
-    result.update(
-        success=status in _NORMAL_ENDS,
-        status=int(status),
-        message=MESSAGES[status],
-        trace=np.array(engine.trace, float).reshape(-1, 2),
-        restarts=np.array(engine.state.restarts, int),
-    )
-    if engine.state.has_gradient:
+    result.population_energies[0] = result.fun
+    if state.has_gradient:
         result.njev = run.dispatcher.njev
     return result
+
+
+def _add_violations(result: OptimizeResult, run: Run) -> None:
+    if run.constraints is not None:
+        result.constr = run.constraints.violations(result.x)
+        result.maxcv = result.constr_violation = float(np.concatenate(result.constr).max(initial=0))
 
 
 class Reporter:
@@ -92,18 +88,51 @@ class Reporter:
         self.count(state := run.engine.state)
         if run.is_polishing or state.generation == self._reported:
             return False
+        # A long batch may span several generations.
+        generations = range(self._reported + 1, state.generation + 1)
         self._reported = state.generation
         if run.dispatcher.is_replaying:  # it was reported when it first ran
             return False
+        return any(self._report(run, generation) for generation in generations)
+
+    def result(self, run: Run, status: Status) -> SwarmResult:
+        """The result of a run that ended for the reason `status`."""
+        state = run.engine.state
+        run.engine.drain()
+        self.count(state)
+        status, result = verdict(status, state.best_score), _snapshot(run)
+        result.update(
+            success=status in _NORMAL_ENDS,
+            status=int(status),
+            message=MESSAGES[status],
+            trace=np.array(run.engine.trace, float).reshape(-1, 2),
+            restarts=np.array(state.restarts, int),
+        )
+        if status is not Status.RUNNING:
+            _add_violations(result, run)
+        if status is Status.INFEASIBLE:
+            result.message += f" MAXCV = {result.maxcv}"
+        if isinstance(run.polished, OptimizeResult) and "jac" in run.polished:
+            result.jac = run.polished.jac
+        return result
+
+    def _report(self, run: Run, generation: int) -> bool:
+        state = run.engine.state
         if self._disp:
-            best = ranking.value_of(state.best_score)
-            line = f"particle_swarm step {state.generation}: f(x)= {best}"
+            line = f"particle_swarm step {generation}: f(x)= {ranking.value_of(state.best_score)}"
             (print if self._bar is None else self._bar.write)(line)
         if self._callback is None:
             return False
-        result = snapshot(run.engine)
-        result.convergence, result.active = run.stopping.convergence(run.engine), state.active
-        result.positions = state.box.expand(state.box.snap(state.position))
+        result = _snapshot(run)
+        result.update(
+            nit=generation,
+            message="in progress",
+            success=state.best_score.real == 0,
+            convergence=run.stopping.convergence(run.engine),
+            positions=state.box.expand(state.box.snap(state.position)),
+            active=state.active,
+        )
+        _add_violations(result, run)
         try:
             return self._callback(result)
         except StopIteration:

@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...engine import ranking
+from ...engine import checks, ranking
 from ...engine.design import unit_design
 from ...engine.settings import real, switch, whole
 from ...engine.state import Proposal, Results, State
@@ -76,18 +76,19 @@ class Guided(Variant):
         history, box, visited = state.memory.history, state.box, state.visited
         assert visited is not None
         chosen = np.empty((0, box.dimension))
+        count = min(self.moves, checks.batch_limit(box.dimension))
         acquire = cache(partial(Acquisition, state))
         for number in range(history.first + turn, history.first + turn + n):
             weight = _EXPLORATION[number % len(_EXPLORATION)]
             acquisition = acquire(overall=weight == max(_EXPLORATION))
             elite = acquisition.elite(rng)
             if not self.swarm:
-                moves = box.snap(box.from_unit(rng.random((self.moves, box.dimension))))
+                moves = box.snap(box.from_unit(rng.random((count, box.dimension))))
             elif history.idle > _STUCK and weight == min(_EXPLORATION) and box.continuous.any():
                 # The model may take a narrow pit for noise, and never look inside it.
-                moves = small_steps(state, elite[0], self.moves, rng)
+                moves = small_steps(state, elite[0], count, rng)
             else:
-                moves = draw_moves(state, number % state.size, elite, self.moves, rng)
+                moves = draw_moves(state, number % state.size, elite, count, rng)
             fresh = visited.is_fresh(moves, besides=chosen)
             # With none untried, the engine replaces the choice by the nearest that is.
             moves = moves[fresh] if fresh.any() else moves

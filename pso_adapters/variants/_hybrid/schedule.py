@@ -13,6 +13,7 @@ import numpy as np
 from ...engine import ranking
 from ...engine.search import Search
 from ...engine.state import Proposal, State
+from ...local.descent import CONSTRAINED_LIMIT
 from ...local.search import LocalSearch
 from .axes import AxisSearch
 from .gaussian import GaussianSearch
@@ -109,6 +110,9 @@ class Schedule:
             self._settle(state, ended)
         elif not isinstance(ended, Probe):
             return Probe(state.best)
+        if state.budget and state.budget - state.nfev <= state.box.dimension > CONSTRAINED_LIMIT:
+            self._parts = self._parts - {"local"}
+            self._accounts = _open_accounts(state, self._parts)
         self._kind = min(self._accounts, key=self._lead_over_share)
         may_be_easy = not self._differed and self._agreed < _AGREEMENT
         if state.budget is None and may_be_easy and "multistart" in self._accounts:

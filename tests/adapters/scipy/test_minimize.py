@@ -1,7 +1,9 @@
 import multiprocessing
 import time
 import warnings
+from functools import partial
 
+import lmfit
 import numpy as np
 import pytest
 import scipy.optimize as so
@@ -273,3 +275,46 @@ def test_a_curved_equality_along_which_the_objective_is_nearly_flat():
     result = pso.minimize(sphere, bounds=[(-1e3, 1e3)] * 2, constraints=circle, maxfev=4000, rng=0)
     assert result.success
     assert result.x == pytest.approx([70.71, 70.71], abs=1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        {
+            "constraints": {
+                "type": "ineq",
+                "fun": lambda x, a, b: a - b * x[0],
+                "args": np.array([2, 1]),
+            }
+        },
+        {"constraints": {"type": "ineq", "fun": lambda x, a: a - x, "args": np.full(3, 2)}},
+        {"options": {"maxiter": np.inf}},
+        {"options": {"maxiter": 30.5}, "tol": -1},
+        {"options": {"maxiter": 0}},
+        {"bounds": [(np.array([0.0]), None), (0, np.array(2)), (np.zeros(1), np.full(1, 2))]},
+        {"fun": lambda x: (sphere(x), 2 * (x - OPTIMUM), "extra"), "jac": True},
+    ],
+)
+def test_the_method_takes_what_scipys_methods_take(call):
+    assert through_scipy(**{"fun": sphere} | call).fun < 1e-9
+
+
+def test_a_huge_maxiter_is_a_cap_and_a_small_one_a_budget():
+    options = [{"maxfev": None, "maxiter": maxiter} for maxiter in (10**6, 300)]
+    capped, planned = (through_scipy(sphere, options=one) for one in options)
+    assert (capped.status, planned.status, planned.nit) == (0, 3, 300)
+
+
+@pytest.mark.parametrize("max_nfev", [None, 400])
+@pytest.mark.parametrize("seed", range(3))
+def test_lmfit_gets_the_best_fit(seed, max_nfev):
+    t = np.linspace(0, 10, 60)
+    y = 3 * np.sin(1.7 * t) + np.random.default_rng(0).normal(0, 0.1, 60)
+    params = lmfit.create_params(
+        a={"value": 1, "min": 0, "max": 10}, w={"value": 0.5, "min": 0.1, "max": 5}
+    )
+    fitter = lmfit.Minimizer(lambda p: p["a"].value * np.sin(p["w"].value * t) - y, params)
+    method = partial(pso.methods.auto, rng=seed)
+    result = fitter.scalar_minimize(method=method, max_nfev=max_nfev)
+    assert result.success
+    assert result.params["w"].value == pytest.approx(1.7, abs=0.01)

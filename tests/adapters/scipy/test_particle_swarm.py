@@ -1,5 +1,6 @@
 import inspect
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -82,3 +83,91 @@ def test_curved_constraints_are_met_precisely_from_inside():
     result = pso.particle_swarm(fun, [(-3, 3)] * 10, constraints=balls, maxiter=15, rng=0)
     assert (fun.x.reshape(-1, 5) ** 2).sum(axis=1).max() <= 5 + 1e-12
     assert result.fun == pytest.approx(10 * (OPTIMUM - 1) ** 2, rel=1e-8)
+
+
+def test_without_a_seed_it_follows_numpys():
+    traces = []
+    for seed in (0, 0, 1):
+        np.random.seed(seed)
+        traces.append(pso.particle_swarm(so.rosen, BOX, maxiter=1).trace.tolist())
+    assert traces[0] == traces[1] != traces[2]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"tol": -1, "atol": -1},
+        {"polish": None, "disp": None, "vectorized": None},
+        {"polish": "yes", "workers": 1.0},
+        {"x0": 0.3},
+        {"seed": np.random},
+        {"popsize": 0},
+        {"maxiter": -1},
+        {"integrality": [0, 0, 2]},
+        {"init": np.vstack([np.eye(3), [[np.inf] * 3] * 2])},
+        {"bounds": [(5, -5)] * 3, "polish": False},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_it_takes_what_differential_evolution_takes(options):
+    options = {"bounds": BOX, "maxiter": 9, "seed": 0} | options
+    so.differential_evolution(sphere, **options)
+    assert pso.particle_swarm(sphere, **options).fun < 0.1
+
+
+@pytest.mark.parametrize("method", ["auto", "standard", "vbr"])
+def test_callbacks_and_results_have_every_field_with_the_best_point_first(method):
+    def fields(solver, **options):
+        seen = []
+        options["callback"] = lambda intermediate_result: seen.append(intermediate_result)
+        limit = so.LinearConstraint([1, 1, 1], ub=3)
+        return solver(sphere, BOX, maxiter=4, constraints=limit, seed=0, **options), seen
+
+    theirs = fields(so.differential_evolution, polish=False)[-1]
+    result, seen = fields(pso.particle_swarm, method=method)
+    assert set(theirs[0]) <= set(seen[0])
+    assert [one.nit for one in seen] == [1, 2, 3, 4]
+    for one in (*seen, result):
+        assert (one.population[0].tolist(), one.population_energies[0]) == (one.x.tolist(), one.fun)
+        known = np.isfinite(one.population_energies)
+        assert one.population_energies[known] == pytest.approx(sphere(one.population[known].T))
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        [so.LinearConstraint(np.ones(3), lb=3), so.LinearConstraint(np.ones(3), ub=3)],
+        so.LinearConstraint([[1, 1, 1], [0, 1, 0], [-3, -3, -3]], ub=[3, 9, -9]),
+        so.NonlinearConstraint(lambda x: [x @ x - 3, 0.3 - 0.1 * x @ x], 0, np.inf),
+    ],
+)
+def test_two_opposite_inequalities_are_an_equality(pair):
+    result = pso.particle_swarm(sphere, BOX, constraints=pair, maxiter=20, rng=0)
+    assert result.success
+    assert result.x == pytest.approx([1, 1, 1], abs=1e-3)
+
+
+def test_a_narrow_band_is_no_equality():
+    fun, band = Logged(), so.LinearConstraint([[1, 1, 1], [-1, -1, -1]], ub=[3, -2.999])
+    pso.particle_swarm(fun, BOX, constraints=band, maxiter=20, rng=0)
+    assert 2.999 - 1e-12 <= fun.x.sum(axis=1).min() <= fun.x.sum(axis=1).max() <= 3 + 1e-12
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("solver", ["trust-constr", "SLSQP", "COBYLA"])
+@pytest.mark.parametrize(
+    "limit", [so.LinearConstraint([1, 1, 1], ub=3), so.NonlinearConstraint(lambda x: x @ x, 0, 3)]
+)
+def test_a_callable_polish_works_under_constraints_without_breaking_them(solver, limit):
+    fun, polish = Logged(), partial(so.minimize, method=solver)
+    options = {"maxiter": 2, "method": "standard", "rng": 0}
+    result = pso.particle_swarm(fun, BOX, constraints=limit, polish=polish, **options)
+    assert result.fun == pytest.approx(3 * (OPTIMUM - 1) ** 2, abs=2e-3)
+    assert fun.x.sum(axis=1).max() <= 3 + 1e-12
+
+
+def test_a_callable_polish_leaves_its_gradient():
+    polish = partial(so.minimize, method="L-BFGS-B")
+    result = pso.particle_swarm(so.rosen, BOX, maxiter=0, rng=0, polish=polish)
+    assert result.jac == pytest.approx(so.rosen_der(result.x), abs=1e-3)

@@ -1,0 +1,133 @@
+"""Sending the objective to other processes: by name if a worker has it, else by value."""
+
+import pickle
+import uuid
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.evaluations import Evaluations, Need
+from .fingerprint import Fingerprinter
+from .objective import Objective
+from .raised import Raised
+from .script import dump_by_value, load_by_value, needed_globals, script_globals
+
+_KEPT_OBJECTIVES = 2
+# In a worker: the objectives that it has been sent, by token.
+_received: dict[str, Objective] = {}
+
+
+class Payload(NamedTuple):
+    pickled: bytes
+    # By name, the digests of the globals that it needs. None if it comes by value.
+    digests: dict[str, str] | None
+    # The globals that the pool's initializer touches, and whether it may have set others.
+    initialized: frozenset[str]
+    may_differ: bool
+
+
+class Reply(NamedTuple):
+    """From a worker. With no `found`, it lacks the objective, or cannot use what it was sent."""
+
+    found: Evaluations | Raised | None = None
+    refusal: str | None = None
+    was_by_name: bool = False
+    # Globals whose values there differ from ours, and were used.
+    differing: tuple[str, ...] = ()
+
+
+class Parcel:
+    """The objective, packed for the workers of `pool` when it is first needed."""
+
+    def __init__(self, objective: Objective, pool: object, by_name: bool) -> None:
+        self.objective, self.token, self._by_name = objective, uuid.uuid4().hex, by_name
+        # Pools have no public way to show it; those of the standard library and loky have this.
+        self._initializer = getattr(pool, "_initializer", None)
+        self._may_differ = by_name and getattr(pool, "_initializer", True) is not None
+        self._payload: Payload | None = None
+        self._has_warned = self.has_handles = False
+
+    def payload(self) -> Payload:
+        if self._payload is None:
+            self._payload = self._pack()
+        return self._payload
+
+    def open(self, reply: Reply) -> Evaluations | None:
+        """The results in a reply, or None if its point must be sent again with `payload`."""
+        if reply.differing and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"The workers have other values than this process for {', '.join(reply.differing)}"
+                ", and the objective sees theirs. To give it this process's, pass them in args.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        if isinstance(reply.found, Raised):
+            raise reply.found.error
+        if reply.refusal and not reply.was_by_name:
+            raise _unsendable(reply.refusal)
+        if reply.refusal and self._by_name:
+            self._by_name, self._payload = False, None
+        return reply.found
+
+    def _pack(self) -> Payload:
+        (names, handles), script = needed_globals(self.objective), script_globals()
+        self.has_handles = bool(handles)
+        ownership = frozenset(needed_globals(self._initializer)[0]), self._may_differ
+        with suppress(Exception):  # a lambda has no name to go by
+            if self._by_name:
+                pickled, digest = pickle.dumps(self.objective), Fingerprinter(code=True)
+                digests = {name: digest(script[name]) for name in sorted(names & script.keys())}
+                return Payload(pickled, digests | dict.fromkeys(handles, ""), *ownership)
+        try:
+            return Payload(dump_by_value(self.objective, handles), None, *ownership)
+        except Exception as error:
+            raise _unsendable(str(error)) from error
+
+
+def _unsendable(cause: str) -> TypeError:
+    return TypeError(
+        f"workers needs the objective and args to pickle, which failed ({cause}). Make that "
+        "object at the top level of a module, or use workers=1 or a ThreadPoolExecutor."
+    )
+
+
+def work(token: str, payload: Payload | None, need: Need, x: np.ndarray) -> Reply:
+    """Runs in a worker, on one point of shape ``(D,)``."""
+    differing: tuple[str, ...] = ()
+    if (objective := _received.get(token)) is None:
+        if payload is None:
+            return Reply()
+        try:
+            objective, differing = _unpack(payload)
+        except Exception as error:
+            return Reply(None, repr(error), payload.digests is not None)
+        _received[token] = objective
+        for old in list(_received)[:-_KEPT_OBJECTIVES]:
+            _received.pop(old, None)
+    return Reply(_caught(objective, x, need), differing=differing)
+
+
+def _caught(objective: Callable[..., Any], x: np.ndarray, need: Need) -> Evaluations | Raised:
+    try:
+        return objective(x[None], need)
+    except BaseException as error:  # even an exit, which would leave a pool waiting for ever
+        return Raised(error)
+
+
+def _unpack(payload: Payload) -> tuple[Objective, tuple[str, ...]]:
+    if payload.digests is None:
+        return load_by_value(payload.pickled, payload.initialized), ()
+    script, digest = script_globals(), Fingerprinter(code=True)
+    own = {name: script[name] for name in payload.digests}
+    differing = tuple(
+        name
+        for name, ours in payload.digests.items()
+        if ours and digest(own[name]) != ours and name not in payload.initialized
+    )
+    if differing and not payload.may_differ:
+        raise LookupError(f"{differing} have changed since the workers started")
+    return pickle.loads(payload.pickled), differing

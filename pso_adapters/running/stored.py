@@ -1,0 +1,76 @@
+"""The results of a checkpoint in memory, at eight bytes a number."""
+
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..engine.box import Box
+from ..engine.evaluations import Evaluations, Need
+
+_CONSTRAINTS = ("inequalities", "equalities")
+
+
+def entries_of(found: Evaluations) -> list[dict[str, Any]]:
+    """The lines that stand for `found` in the file."""
+    columns = {name: getattr(found, name) for name in (*_CONSTRAINTS, "gradient")}
+    return [
+        {"x": x.tolist(), "value": found.values.item(row) if found.is_called(row) else None}
+        | {name: column[row].tolist() for name, column in columns.items() if column is not None}
+        for row, x in enumerate(found.x)
+    ]
+
+
+class Stored:
+    """Results are added from their lines, and then taken by index."""
+
+    def __init__(self, box: Box) -> None:
+        self._box, self._called = box, bytearray()
+        self._columns = {name: array("d") for name in ("x", "value", *_CONSTRAINTS)}
+        self._widths: dict[str, int] = {}
+        self.gradients: dict[int, np.ndarray] = {}
+
+    def __len__(self) -> int:
+        return len(self._called)
+
+    def add(self, entry: dict[str, Any]) -> None:
+        x = np.array(entry["x"], float).reshape(self._box.free.shape)
+        if not ((x >= self._box.full_lower) & (x <= self._box.full_upper)).all():
+            raise ValueError("a point outside the bounds")
+        if "gradient" in entry:
+            self.gradients[len(self)] = np.array(entry["gradient"], float).reshape(x.shape)
+        self._called.append(entry["value"] is not None)
+        entry["value"] = [np.inf if entry["value"] is None else entry["value"]]
+        widths = {name: len(entry[name]) for name in self._columns if name in entry}
+        if widths != (self._widths or widths):
+            raise ValueError("another number of constraints")
+        self._widths = widths
+        for name in widths:
+            self._columns[name].extend(entry[name])
+
+    def key(self, index: int) -> bytes:
+        """The bytes of a result's point."""
+        width = self._widths["x"]
+        return self._columns["x"][index * width : (index + 1) * width].tobytes()
+
+    def answers(self, index: int, need: Need) -> bool:
+        """Whether a result holds what a request for its point needs."""
+        if self._called[index]:
+            return need != "gradient" or index in self.gradients
+        g = self._column("inequalities")
+        return need == "constraints" or (g is not None and not (g[index] <= 0).all())
+
+    def take(self, indices: Sequence[int], with_gradient: bool = False) -> Evaluations:
+        rows = np.array(indices)
+        x, values, g, h = (self._column(name) for name in self._columns)
+        called = np.frombuffer(self._called, bool)
+        found = Evaluations(x, values[:, 0], g, h, None, called).take(rows)
+        if with_gradient and all(index in self.gradients for index in indices):
+            found.gradient = np.array([self.gradients[index] for index in indices])
+        return found
+
+    def _column(self, name: str) -> Any:
+        if name not in self._widths:
+            return None
+        return np.asarray(self._columns[name]).reshape(len(self), self._widths[name])

@@ -1,0 +1,41 @@
+"""SciPy's own tests of `differential_evolution`, from the installed SciPy, on `particle_swarm`."""
+
+import inspect
+from pathlib import Path
+
+import pytest
+
+import pso_adapters as pso
+
+theirs = pytest.importorskip("scipy.optimize.tests.test__differential_evolution")
+CASE = theirs.TestDifferentialEvolutionSolver
+NAMES = [
+    name
+    for name, test in vars(CASE).items()
+    if name.startswith("test") and "differential_evolution(" in inspect.getsource(test)
+]
+# Each with the row of docs/moving.md that gives the reason.
+DIFFERENT = {
+    "test_intermediate_result": "reaching `maxiter`",
+    "test_x0": "`x0` outside the bounds",
+    "test_vectorized": "`nfev` when vectorized",
+    "test_polish_function": "what a callable `polish` returns",
+    "test_strategy_fn": "`strategy`, `mutation`, `recombination`",
+    "test_L8": "a narrow band of a constraint",
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", NAMES)
+def test_their_test(name, monkeypatch, request):
+    if name in DIFFERENT:
+        manual = (Path(__file__).parents[3] / "docs" / "moving.md").read_text(encoding="utf-8")
+        assert f"| {DIFFERENT[name]} |" in manual
+        request.applymarker(pytest.mark.xfail(reason=DIFFERENT[name], strict=name != "test_L8"))
+    monkeypatch.setattr(theirs, "differential_evolution", pso.particle_swarm)
+    case = CASE()
+    case.setup_method()
+    try:
+        getattr(case, name)()
+    finally:
+        case.teardown_method()
