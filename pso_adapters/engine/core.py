@@ -43,7 +43,7 @@ class Engine:
         self.state = state = State(box, size if box.dimension else 1, rng)
         if not problem.limits.are_caps:
             state.budget, state.max_generations = problem.limits.maxfev, problem.limits.maxiter
-        state.has_gradient = problem.has_gradient
+        state.has_gradient, state.stops_itself = problem.has_gradient, problem.limits.stops_itself
         state.position = box.from_unit(unit_design(problem.design, state.size, box.dimension, rng))
         if problem.first_points is not None:
             given = problem.first_points[: state.size, box.free]
@@ -182,20 +182,27 @@ class Engine:
                 round_ = self._ledger.open(Proposal(state.position, state.everyone))
         start, stop = round_.issued, len(round_.points)
         round_.issued = stop if most is None else min(stop, start + most)
+        state.in_flight += round_.issued - start
         return round_, start, round_.issued
 
     def _claim(self, round_: Round, tickets: range, x: np.ndarray, may_cut: bool) -> np.ndarray:
         """Replace repeats by untried points; once there are none, end the batch if allowed."""
         state, visited, x = self.state, self.state.visited, x.copy()
         assert visited is not None
+        evaluated = state.box.as_evaluated(x)
+        fresh = round_.proposal.may_repeat | visited.is_fresh(x)
         for row, ticket in enumerate(tickets):
-            if not round_.proposal.may_repeat and not visited.is_fresh(x[row, None])[0]:
+            if not round_.proposal.may_repeat and (
+                not fresh[row] or visited.is_taken(evaluated[row])
+            ):
                 if may_cut and row and visited.is_exhausted():
                     round_.issued -= len(x) - row
+                    state.in_flight -= len(x) - row
                     return x[:row]
                 # Its own stream, so that a replay, which skips this, stays in step.
                 x[row] = visited.nearest_fresh(x[row], np.random.default_rng([state.seed, ticket]))
-            self.replace(ticket, state.box.as_evaluated(x[row, None])[0])
+                evaluated[row] = state.box.as_evaluated(x[row, None])[0]
+            self.replace(ticket, evaluated[row])
         return x
 
     def _fill_inactive(self, x: np.ndarray) -> np.ndarray:

@@ -19,6 +19,14 @@ class Limits:
     # The limits are safety caps, not budgets to spend: the run stops once it has converged.
     are_caps: bool = False
 
+    @property
+    def is_unlimited(self) -> bool:
+        return (self.maxfev, self.maxiter, self.maxtime) == (None, None, None)
+
+    @property
+    def stops_itself(self) -> bool:
+        return self.is_unlimited or self.are_caps or any(self.tolerance or ())
+
 
 @dataclass(frozen=True)
 class Problem:

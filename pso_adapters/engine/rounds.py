@@ -75,6 +75,7 @@ class Ledger:
         if round_ is None or tickets is not round_.tickets or round_.settled or round_.actual:
             return None
         self.current = None
+        self._state.in_flight -= len(tickets)
         return self._open.pop()
 
     def find(self, ticket: int) -> tuple[Round, int]:
@@ -90,6 +91,7 @@ class Ledger:
     def settle(self, round_: Round, row: int) -> None:
         """Mark a row as told or lost. A round that is then complete goes to the variant."""
         round_.settled.add(row)
+        self._state.in_flight -= 1
         self._undrained[round_.number] = round_
         if len(round_.settled) == len(round_.points):
             self._open.remove(round_)

@@ -1,4 +1,4 @@
-"""A search that runs inside a swarm, proposing batches until it has finished."""
+"""A search that runs inside a swarm, one whole batch after the other."""
 
 from abc import ABC, abstractmethod
 
@@ -7,8 +7,6 @@ import numpy as np
 from . import ranking
 from .state import Proposal, Results, State
 
-# Requests for other points after which a missing result is taken as lost.
-_PATIENCE = 20
 # A population has settled when its spread is below this share of its gap to the record,
 # or this share of its value.
 _SPREAD_TO_GAP = 0.05
@@ -20,17 +18,56 @@ class Search(ABC):
 
     def __init__(self, start: np.ndarray, score: complex = ranking.FAILED) -> None:
         self.best, self.best_score = start.copy(), score
-        self.spent = 0
-        self.finished = False
+        self.spent, self.finished = 0, False
+        # How many points can be evaluated at once for it.
+        self.workers = 1
         # The batch whose results it waits for.
         self.asked: Proposal | None = None
+        self._arrived: list[Results] = []
 
-    @abstractmethod
-    def propose(self, state: State) -> Proposal | None:
+    def propose(self, state: State, workers: int = 1) -> Proposal | None:
         """The next batch, or None while the search waits for results or has finished."""
+        if self.finished or self.asked is not None:
+            return None
+        self.workers, self._arrived = workers, []
+        self.asked = self._next(state)
+        self.asked.then = self.gather
+        return self.asked
+
+    def gather(self, state: State, results: Results) -> None:
+        """Take in results of the batch that was asked for."""
+        self.spent += len(results.rows)
+        self._keep_best(results)
+        if self.finished or self.asked is None:
+            return
+        self._arrived.append(results)
+        if sum(len(part.rows) for part in self._arrived) == len(self.asked.x):
+            asked, self.asked, whole = self.asked.x, None, Results.join(self._arrived)
+            self._learn(
+                state, asked, whole if whole is results else whole.take(whole.rows.argsort())
+            )
+
+    def stop_waiting(self, state: State) -> None:
+        """Take the results that are still out for failures."""
+        assert self.asked is not None
+        known = [row for part in self._arrived for row in part.rows]
+        rows = np.delete(np.arange(len(self.asked.x)), known)
+        self.gather(state, Results(self.asked.x[rows], np.full(len(rows), ranking.FAILED), rows))
 
     def close(self) -> None:
         self.finished = True
+
+    @abstractmethod
+    def _next(self, state: State) -> Proposal: ...
+
+    @abstractmethod
+    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
+        """Take in a whole batch, in the order in which it was asked."""
+
+    def _keep_best(self, results: Results) -> None:
+        row, top = ranking.best_of(results.score)
+        if ranking.is_better(top, self.best_score):
+            self.best, self.best_score = results.x[row].copy(), top
 
     def _has_settled(self, state: State, typical: complex) -> bool:
         """Whether a population's `typical` score leaves it no hope of gaining much.
@@ -42,45 +79,3 @@ class Search(ABC):
         if typical.real == 0 and typical.imag - own.imag < _SPREAD_TO_GAP * gap:
             return True
         return not ranking.improves(own, typical, _FLAT)
-
-    def _note(self, results: Results) -> None:
-        self.spent += len(results.rows)
-        row, top = ranking.best_of(results.score)
-        if ranking.is_better(top, self.best_score):
-            self.best, self.best_score = results.x[row].copy(), top
-
-
-class WaitingSearch(Search):
-    """A search that needs the whole of one batch before it can propose the next."""
-
-    def propose(self, state: State) -> Proposal | None:
-        if self.asked is not None:
-            self._waited += 1
-            if self._waited > _PATIENCE:
-                self.close()
-        if self.finished or self.asked is not None:
-            return None
-        self._arrived: list[Results] = []
-        self._waited: int = 0
-        self.asked = self._next(state)
-        self.asked.then = self._gather
-        return self.asked
-
-    @abstractmethod
-    def _next(self, state: State) -> Proposal: ...
-
-    @abstractmethod
-    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
-        """Take in a whole batch, in the order in which it was asked."""
-
-    def _gather(self, state: State, results: Results) -> None:
-        self._note(results)
-        if self.finished or self.asked is None:
-            return
-        self._arrived.append(results)
-        if sum(len(part.rows) for part in self._arrived) == len(self.asked.x):
-            asked, self.asked = self.asked.x, None
-            whole = Results.join(self._arrived)
-            self._learn(
-                state, asked, whole if whole is results else whole.take(whole.rows.argsort())
-            )

@@ -74,8 +74,12 @@ class State:
         self.generation = self.round = 0
         # Results told, and how many of them cost no call of the objective.
         self.spent = self.skipped = 0
+        # Points handed out whose results have neither come nor been given up.
+        self.in_flight = 0
         self.budget: int | None = None
         self.max_generations: int | None = None
+        # It ends once it has converged, so a budget is only a cap.
+        self.stops_itself = False
         self.has_gradient = self.is_constrained = False
         self.restarts: list[int] = []
         self.visited: Visited | None = None

@@ -45,8 +45,7 @@ class Stopping:
 
     def __init__(self, limits: Limits, deadline: float) -> None:
         self._limits, self._deadline = limits, deadline
-        self._unlimited = (limits.maxfev, limits.maxiter, limits.maxtime) == (None, None, None)
-        self._watches = self._unlimited or limits.are_caps or any(limits.tolerance or ())
+        self._watches = limits.stops_itself
         self._mark, self._marked_at = ranking.FAILED, 0
 
     def spent(self, engine: Engine) -> Status | None:
@@ -80,7 +79,7 @@ class Stopping:
             self._mark, self._marked_at = state.best_score, state.spent
         elif state.spent - self._marked_at > engine.strategy.patience(state):
             return Status.CONVERGED
-        if self._unlimited and state.spent > _CEILING_PER_VARIABLE * (state.box.dimension + 1):
+        if limits.is_unlimited and state.spent > _CEILING_PER_VARIABLE * (state.box.dimension + 1):
             return Status.MAXFEV
         return None
 

@@ -109,5 +109,9 @@ class Strategy:
         """Results without progress after which a run with no budget has converged."""
         return max((100 + 5 * state.box.dimension) * state.size, state.spent / 4)
 
+    def gradient(self, state: State) -> np.ndarray | None:
+        """The gradient at the best point, if it was measured on the way."""
+        return None
+
     def close(self, state: State) -> None:
         """End any local solver that is in mid-descent."""

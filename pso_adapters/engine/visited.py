@@ -1,5 +1,7 @@
 """The points handed out so far, for hosts where a repeat is a wasted model fit."""
 
+import hashlib
+import math
 from collections import Counter
 
 import numpy as np
@@ -8,13 +10,16 @@ from .box import Box
 
 # Each pattern of unused axes costs every check one more pass.
 _MAX_BRANCHES = 16
+# Bytes from which a point is kept as its hash.
+_LONGEST_KEY = 1000
 
 
 def keys_of(x: np.ndarray) -> list[bytes]:
     """Hashable identities of ``(n, D)`` points whose unused axes are NaN."""
     canonical = np.where(np.isnan(x), np.inf, x + 0.0)
     data, size = canonical.tobytes(), 8 * x.shape[1]
-    return [data[row * size : (row + 1) * size] for row in range(len(x))]
+    keys = [data[row * size : (row + 1) * size] for row in range(len(x))]
+    return keys if size < _LONGEST_KEY else [hashlib.blake2b(key).digest() for key in keys]
 
 
 class Visited:
@@ -24,6 +29,11 @@ class Visited:
         self._box = box
         self._taken: Counter[bytes] = Counter()
         self._is_full = False
+        counts = (
+            box.level_count(axis) for axis in range(box.dimension) if axis not in box.conditions
+        )
+        # Fewer points than this cannot be all.
+        self._least_count = math.prod(float(count) for count in counts if count < np.inf)
         # Points that stand for every value of their unused axes, by those axes.
         self._branches: dict[tuple[int, ...], set[bytes]] = {}
         self.pending: dict[int, np.ndarray] = {}
@@ -52,6 +62,9 @@ class Visited:
         if may_recur and has_room and self._taken[key] >= after:
             self._branches.setdefault(unused, set()).add(key)
 
+    def is_taken(self, evaluated: np.ndarray) -> bool:
+        return bool(self._taken.get(keys_of(evaluated[None])[0]))
+
     def is_fresh(self, x: np.ndarray, besides: np.ndarray | None = None) -> np.ndarray:
         """Mask of the ``(n, D)`` points that are neither taken nor among `besides`."""
         taken, mask = self._taken.get, self._box.as_evaluated
@@ -66,8 +79,8 @@ class Visited:
 
     def is_exhausted(self) -> bool:
         """Whether every configuration of a finite space is taken."""
-        if self._is_full:
-            return True
+        if self._is_full or len(self._taken) < self._least_count:
+            return self._is_full
         grid = self._every_point(self._box.lower, np.random.default_rng(0), len(self._taken))
         if grid is None or self.is_fresh(grid).any():
             return False

@@ -38,9 +38,6 @@ class Differences:
     is the length of the solver's last step, which sets the size of the differences.
     """
 
-    # The directions of z, where they are not the box's own axes.
-    _basis: np.ndarray | None = None
-
     def __init__(self, site: Site, exchange: Exchange, start: np.ndarray, stride: float) -> None:
         self.best, self.best_score = start, ranking.FAILED
         self.stride, self.least_curvature, self.n_inequalities = stride, 0.0, 0
@@ -57,14 +54,15 @@ class Differences:
         walls = [(wall - self._start) / self._scale for wall in (self._lower, self._upper)]
         return [np.where(np.abs(z) > 1e30, z * np.inf, z) for z in walls]
 
-    def walls(self, unit: float) -> tuple[np.ndarray, np.ndarray]:
-        """The box as ``normals @ w + room >= 0``, where ``z = unit * w``."""
+    def walls(self) -> tuple[np.ndarray, np.ndarray]:
+        """The box as ``normals @ z + room >= 0``."""
         lowest, highest = self.reach()
-        basis = np.eye(len(lowest)) if self._basis is None else self._basis
-        normals, room = np.vstack([basis, -basis]), np.concatenate([-lowest, highest])
-        lengths = np.linalg.norm(normals, axis=1)
-        room = room / (lengths * unit)
-        return (normals / lengths[:, None])[room < 1e8], room[room < 1e8]
+        axes, room = np.eye(len(lowest)), np.concatenate([-lowest, highest])
+        return np.vstack([axes, -axes])[room < 1e8], room[room < 1e8]
+
+    def slopes(self) -> np.ndarray:
+        """The last gradients of the outputs, in the problem's units; no rows before the first."""
+        return self._slopes.reshape(-1, len(self._scale)) / self._scale
 
     def next_stride(self) -> float:
         """The stride for a following pass; short if this one could not take a step."""

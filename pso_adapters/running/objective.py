@@ -46,7 +46,10 @@ class Objective:
             return Evaluations(x, values, gradient=gradient, called=np.ones(len(x), bool))
         found = self._constraints_at(self.constraints, x, need)
         if np.any(called := found.called):
-            found.values[called], found.gradient = self._call(x[called], need, vectorized)
+            found.values[called], gradient = self._call(x[called], need, vectorized)
+            if gradient is not None:
+                found.gradient = np.full(x.shape, np.nan)
+                found.gradient[called] = gradient
         return found
 
     def for_workers(self) -> "Objective":
@@ -85,7 +88,12 @@ class Objective:
         if self._returns_pair:
             value, gradient = _pair(value)
         values = _one_per_point(value, len(x)) if vectorized else _one_number(value)
-        return values, self._gradient(x[0], gradient)[None] if need == "gradient" else None
+        if need != "gradient":
+            return values, None
+        returned = (
+            [gradient] * len(x) if len(x) == 1 or gradient is None else np.transpose(gradient)
+        )
+        return values, np.array([self._gradient(*pair) for pair in zip(x, returned, strict=True)])
 
     def _gradient(self, x: np.ndarray, returned: Any) -> np.ndarray:
         if self._jac is not None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..engine.evaluations import Evaluations
 from ..engine.problem import Problem
 from ..engine.stopping import Status, Stopping
 from ..engine.variant import Variant
-from ..local.search import LocalSearch, why_no_descent
+from ..local.search import LocalSearch, can_descend, why_no_descent
 from .checkpoint import Checkpoint
 from .dispatch import AsynchronousDispatcher, Dispatcher
 from .evaluators import Serial
@@ -57,8 +58,8 @@ class Run:
         cleanup.callback(evaluator.close)
         self.engine, self._state, self._cleanup = engine, engine.state, cleanup
         self.is_polishing, self.constraints = False, evaluator.objective.constraints
-        # What a user's polish returned.
-        self.polished: object = None
+        # The score that the polish reached, and the gradient there.
+        self._polished: tuple[complex, Any] = ranking.FAILED, None
         self.dispatcher = Dispatcher(engine, evaluator, checkpoint)
         if job.asynchronous and isinstance(evaluator, Pool):
             self.dispatcher = AsynchronousDispatcher(engine, evaluator, checkpoint)
@@ -88,6 +89,17 @@ class Run:
         self.dispatcher.finish()
         return status
 
+    def gradient(self) -> Any:
+        """The gradient at the best point, if a solver ended there. Fixed variables get zero."""
+        state, (score, gradient) = self._state, self._polished
+        if gradient is None or ranking.improves(state.best_score, score, 1e-7):
+            gradient = self.engine.strategy.gradient(state)
+        if not isinstance(gradient, np.ndarray) or gradient.shape != (state.box.dimension,):
+            return gradient
+        full = np.zeros(len(state.box.free))
+        full[state.box.free] = gradient
+        return full
+
     def _swarm_budget(self) -> int | None:
         """Evaluations before the polish. What the polish leaves goes back to the swarm."""
         maxfev, gradient_cost = self._maxfev, self._state.box.dimension + 1
@@ -99,10 +111,13 @@ class Run:
     def _refine(self) -> None:
         self.dispatcher.pause()
         state, polish, self._polish = self._state, self._polish, False
-        if not polish or not ranking.is_informative(state.best_score):
+        if not ranking.is_informative(state.best_score) or not polish:
             return
         if callable(polish):
-            self.polished = UserPolish(state, self._evaluate_outside, self.constraints).run(polish)
+            ended = UserPolish(state, self._evaluate_outside, self.constraints).run(polish)
+            self._polished = state.best_score, getattr(ended, "jac", None)
+            return
+        if not can_descend(state):
             return
         # A gradient by differences moves D * D numbers, so a wide problem can afford few.
         n = state.box.dimension
@@ -114,7 +129,7 @@ class Run:
         while not descent.finished and self.stopping.spent(self.engine) is None:
             self.dispatcher.step(self._maxfev, descent)
             self._watch(self)
-        self.is_polishing = False
+        self.is_polishing, self._polished = False, (descent.best_score, descent.ending.gradient)
 
     def _evaluate_outside(self, x: np.ndarray) -> Evaluations | None:
         if self.stopping.spent(self.engine) is not None:

@@ -8,7 +8,8 @@ from scipy.optimize import NonlinearConstraint, rosen
 
 import pso_adapters as pso
 
-from ..helpers import BOX, Logged, drive
+from ..helpers import BOX, Logged
+from .test_interruptions import advance
 
 
 def test_a_problem_with_three_equalities():
@@ -28,10 +29,8 @@ def test_a_problem_with_three_equalities():
 
 def test_a_swarm_dropped_in_mid_descent_leaves_no_thread():
     before = set(threading.enumerate())
-    swarm = pso.Swarm(BOX, "hybrid", rng=0)
-    drive(swarm, 3, rosen)
-    swarm = pickle.loads(pickle.dumps(swarm))
-    drive(swarm, 2, rosen)
+    swarm = advance(pso.Swarm(BOX, "hybrid", rng=0), 3)
+    swarm = advance(pickle.loads(pickle.dumps(swarm)), 2)
     started = set(threading.enumerate()) - before
     assert started
     del swarm

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy.optimize import rosen
@@ -94,4 +96,4 @@ def test_high_dimension():
     assert result.fun < 1e-12
     gaussian = pso.Swarm([(-5, 5)] * 300, Hybrid(**{**NONE, "gaussian": True}), rng=0)
     drive(gaussian, 5)
-    assert gaussian._engine.state.memory.schedule._search.covariance.shape == (300,)
+    assert len(pickle.dumps(gaussian)) < 8 * 300 * 300 + 1_200_000  # a matrix would come thrice

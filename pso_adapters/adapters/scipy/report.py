@@ -112,8 +112,8 @@ class Reporter:
             _add_violations(result, run)
         if status is Status.INFEASIBLE:
             result.message += f" MAXCV = {result.maxcv}"
-        if isinstance(run.polished, OptimizeResult) and "jac" in run.polished:
-            result.jac = run.polished.jac
+        if (gradient := run.gradient()) is not None:
+            result.jac = gradient
         return result
 
     def _report(self, run: Run, generation: int) -> bool:

@@ -1,26 +1,28 @@
-"""`hybrid`: several kinds of search take turns, and the budget follows the one that leads."""
+"""`hybrid`: several kinds of search share their results, and each earns its evaluations."""
 
 from dataclasses import dataclass, fields
 
-from ...engine.settings import switch
-from ...engine.state import Proposal, State
+import numpy as np
+
+from ...engine.settings import switch, whole
+from ...engine.state import Proposal, Results, State
 from ...engine.variant import Strategy, Variant
 from .schedule import Schedule
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hybrid(Variant):
-    """A swarm joined with CMA-ES sampling, axis searches and SciPy's local solvers.
+    """A swarm joined with CMA-ES sampling, quasi-Newton descents and searches along axes.
 
     It is made for thousands of evaluations. Each switch turns one part on or off.
 
     Parameters
     ----------
     swarm_size : int, optional
-        Particles of the differential swarm, which are also the starting sample. By default
-        24 to 64, by dimension.
+        The starting sample, and the evaluations that count as one generation. By default 24
+        to 64, by dimension. The searches size themselves by the budget and the workers.
     local : bool, default True
-        Descents by SLSQP or L-BFGS-B, from the best point of each search.
+        Descents, from the best point of each search.
     multistart : bool, default True
         Descents from random points. Needs `local`.
     hops : bool, default True
@@ -28,10 +30,18 @@ class Hybrid(Variant):
         minima found. Needs `local`.
     partition : bool, default True
         Global searches along single axes.
+    exchange : bool, default True
+        Moves of two variables at once, along the crease that a penalty makes. Needs
+        `partition`.
     gaussian : bool, default True
         Gaussian mutation with the covariance update of CMA-ES.
+    flight : bool, default True
+        The swarm also flies, as in `Aging`. Needs `differential`.
     differential : bool, default True
-        Differential steps of the personal bests. With every part off, this one runs.
+        The swarm, which takes differential steps. With every part off, this one runs.
+    batch_size : int, optional
+        Points per batch, from as many searches as it takes. Set it to the number of workers;
+        one seed then still gives one run. By default a batch is what one search wants.
     """
 
     local: bool = switch(True)
@@ -40,25 +50,45 @@ class Hybrid(Variant):
     partition: bool = switch(True)
     gaussian: bool = switch(True)
     differential: bool = switch(True)
+    exchange: bool = switch(True)
+    flight: bool = switch(True)
+    batch_size: int | None = whole(None, 1, 10_000)
 
     def start(self, state: State) -> None:
         """Set up the schedule."""
-        parts = {field.name for field in fields(self) if getattr(self, field.name) is True}
-        state.memory.schedule = Schedule(state, parts)
+        switches = {field.name for field in fields(self) if getattr(self, field.name) is True}
+        state.memory.schedule = Schedule(switches, self.batch_size)
+        state.memory.wanted = None
 
     def move(self, state: State) -> Proposal:
-        """The next batch of whichever search has the turn."""
-        return state.memory.schedule.propose(state)
+        """The next batch of the most deserving searches."""
+        return state.memory.schedule.propose(state, state.memory.wanted)
 
     def _default_size(self, dimension: int) -> int:
-        return 8 * min(3 + dimension // 8, 8)
+        size, batch = 8 * min(3 + dimension // 8, 8), self.batch_size or 1
+        return batch * -(-size // batch)
 
     def _strategy(self, state: State) -> Strategy:
         return _Scheduled(self, state)
 
 
 class _Scheduled(Strategy):
+    variant: Hybrid
     polishes_itself = paced_by_results = True
+
+    def __init__(self, variant: Hybrid, state: State) -> None:
+        super().__init__(variant, state)
+        self.distinct = not state.box.continuous.any()
+
+    def propose(self, state: State, wanted: int | None) -> Proposal:
+        state.memory.wanted = wanted
+        return super().propose(state, wanted)
+
+    def adopt(self, state: State, results: Results) -> None:
+        state.memory.schedule.adopt(state, results)
+
+    def gradient(self, state: State) -> np.ndarray | None:
+        return state.memory.schedule.gradient(state)
 
     def patience(self, state: State) -> float:
         return state.memory.schedule.patience(state)

@@ -6,8 +6,8 @@ Along an axis it mixes parabolic steps with the rule of Swarzberg, Seront and Be
 
 import numpy as np
 
-from ...engine import ranking
-from ...engine.search import WaitingSearch
+from ...engine import checks, ranking
+from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
 from .._swarm.operators import along_axes
 
@@ -17,16 +17,17 @@ _GAPS, _DIPS = 5, 3
 _GROUP = 32
 
 
-class AxisSearch(WaitingSearch):
+class AxisSearch(Search):
     """Searches a group of axes at once, then tries their best coordinates together."""
 
     def __init__(self, state: State, start: np.ndarray, score: complex) -> None:
         super().__init__(start, score)
         self._queue = state.rng.permutation(state.box.dimension)
+        self._group = min(max(checks.batch_limit(len(start)) // _SCAN, 1), _GROUP)
         self._begin_group()
 
     def _begin_group(self) -> None:
-        self._axes, self._queue = self._queue[:_GROUP], self._queue[_GROUP:]
+        self._axes, self._queue = np.split(self._queue, [self._group])
         self._base, self._round = self.best, 0
         # One row per axis, in order along it.
         self._places = self.best[self._axes, None]

@@ -6,7 +6,6 @@ Achieving Linear Time and Space Complexity").
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -33,8 +32,6 @@ class GaussianSearch(Search):
         self.covariance = np.eye(n) if self._full else np.ones(n)
         self._root = self._inverse_root = self.covariance.copy()
         self._path_sigma, self._path_c = np.zeros((2, n))
-        self._points: list[np.ndarray] = []
-        self._scores: list[np.ndarray] = []
         self._updates = 0
         self._levels: list[tuple[complex, complex]] = []
         self._set_rates(n, batch)
@@ -60,30 +57,21 @@ class GaussianSearch(Search):
         self._refresh_gap = max(1, int(0.08 / (c_1 + c_mu))) if self._full else 1
         self._window = 10 + 30 * n // batch
 
-    def propose(self, state: State) -> Proposal:
+    def _next(self, state: State) -> Proposal:
         mirrored = self.batch <= _MIRROR_LIMIT
         normal = state.rng.standard_normal((self.batch // (1 + mirrored), len(self.mean)))
         steps = normal @ self._root if self._full else normal * self._root
         steps *= self.sigma * self._scale
-        unfolded = self.mean + (np.concatenate([steps, -steps]) if mirrored else steps)
-        return Proposal(_fold(unfolded, state), then=partial(self._absorb, unfolded), inside=True)
+        self._unfolded = self.mean + (np.concatenate([steps, -steps]) if mirrored else steps)
+        return Proposal(_fold(self._unfolded, state), inside=True)
 
-    def _absorb(self, unfolded: np.ndarray, state: State, results: Results) -> None:
-        self._note(results)
-        if self.finished:
-            return
-        x = unfolded if len(results.rows) == len(unfolded) else unfolded[results.rows]
+    def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
+        x, order = self._unfolded, results.score.argsort(kind="stable")
         if results.changed is not None:
             x = np.where(results.changed & state.box.continuous, results.x, x)
-        self._points.append(x)
-        self._scores.append(results.score)
-        if sum(map(len, self._scores)) >= self.batch:
-            x, score = np.concatenate(self._points), np.concatenate(self._scores)
-            self._points, self._scores = [x[self.batch :]], [score[self.batch :]]
-            order = score[: self.batch].argsort(kind="stable")
-            self._update((x[order] - self.mean) / (self.sigma * self._scale))
-            self._keep_integers_moving(state)
-            self._check_progress(state, score[order])
+        self._update((x[order] - self.mean) / (self.sigma * self._scale))
+        self._keep_integers_moving(state)
+        self._check_progress(state, results.score[order])
 
     def _update(self, steps: np.ndarray) -> None:
         """Move the mean, the paths, the covariance and the step size; best step first."""

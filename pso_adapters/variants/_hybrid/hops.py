@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...engine import ranking
-from ...engine.search import WaitingSearch
+from ...engine import checks, ranking
+from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
 
 _KEPT = 24
@@ -17,21 +17,21 @@ class Minima:
     """The best distinct points at which searches have ended, best first."""
 
     def __init__(self, dimension: int) -> None:
-        self.x, self._score = np.empty((0, dimension)), np.empty(0, complex)
+        self.x, self.score = np.empty((0, dimension)), np.empty(0, complex)
 
     def add(self, state: State, x: np.ndarray, score: complex) -> None:
         same = self.is_near(state, x[None])[0]
-        if ranking.is_informative(score) and not (self._score[same] <= score).any():
-            scores = np.append(self._score[~same], score)
+        if ranking.is_informative(score) and not (self.score[same] <= score).any():
+            scores = np.append(self.score[~same], score)
             order = scores.argsort(kind="stable")[:_KEPT]
-            self.x, self._score = np.vstack([self.x[~same], x])[order], scores[order]
+            self.x, self.score = np.vstack([self.x[~same], x])[order], scores[order]
 
     def is_near(self, state: State, x: np.ndarray) -> np.ndarray:
         """Shape ``(n, minima)``."""
         return (np.abs(x[:, None] - self.x) < _SAME * state.box.width).all(axis=2)
 
 
-class Screening(WaitingSearch):
+class Screening(Search):
     """Evaluates one batch, of which only the best point matters."""
 
     def __init__(self, x: np.ndarray) -> None:
@@ -48,7 +48,8 @@ class Screening(WaitingSearch):
 def differential_hops(state: State, minima: Minima) -> np.ndarray:
     """Differential steps among minima, which tend to land near other minima."""
     rng, known = state.rng, minima.x
-    picks = (rng.random((3, 4 * _SCREENED)) ** [[4], [1.5], [1.5]] * len(known)).astype(int)
+    count = min(4 * _SCREENED, checks.batch_limit(known.size))
+    picks = (rng.random((3, count)) ** [[4], [1.5], [1.5]] * len(known)).astype(int)
     base, one, other = known[picks]
     crossed = np.where(rng.random(base.shape) < rng.random((len(base), 1)), one, base)
     x = np.where(rng.random((len(base), 1)) < _CROSSED_SHARE, crossed, base + one - other)
@@ -66,4 +67,24 @@ def mutant_of_best(state: State) -> np.ndarray:
     is_near = box.integer.copy()
     is_near[box.categories] = False
     x[axes] = np.where(is_near, neighbour, state.uniform(1)[0])[axes]
+    return x
+
+
+def nearby(state: State) -> np.ndarray:
+    """The best point with every coordinate moved a little."""
+    spread = 10 ** state.rng.uniform(-2.5, -0.7) * state.box.width
+    return state.best + spread * state.rng.standard_normal(state.box.dimension)
+
+
+def random_points(state: State, count: int, first: np.ndarray) -> np.ndarray:
+    """Points of the starting range, which along open axes is only a guess, and is overstepped."""
+    box, x = state.box, state.uniform(count)
+    is_open = box.upper - box.lower > 2 * box.width
+    if is_open.any():
+        middle, stretch = (box.start_lower + box.start_upper) / 2, 3 ** state.rng.random((count, 1))
+        x = np.where(is_open, middle + stretch * (x - middle), x)
+        if state.rng.random() < 0.5:
+            # The first point's sizes may be a better hint than its place.
+            scaled = first * np.exp(state.rng.standard_normal(x.shape))
+            x = np.where(is_open & (first != 0), scaled, x)
     return x

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...engine import ranking
-from ...engine.search import WaitingSearch
+from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
 
 
-class Probe(WaitingSearch):
+class Probe(Search):
     """Four pairs of points: two at random, twice with coordinates swapped, and two twins.
 
     Swapping leaves the sum of a pair's values unchanged if the objective is a sum of terms
@@ -28,6 +28,7 @@ class Probe(WaitingSearch):
         spread = np.ptp(values)
         self.is_additive = np.ptp(values.sum(axis=1)) < 1e-6 * spread
         # Ranks, or points that a host replaced, would look like noise.
-        if not results.score.real.any() and np.isfinite(results.score).all() and not state.visited:
-            self.is_noisy = np.abs(values[0] - values[3]).max() > 1e-8 * spread
+        is_plain = np.array_equal(values.ravel(), results.score.imag) and not state.visited
+        rounding = 1e-8 * np.abs(values[0])
+        self.is_noisy = is_plain and bool((np.abs(values[0] - values[3]) > rounding).all())
         self.close()

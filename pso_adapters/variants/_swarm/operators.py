@@ -10,15 +10,18 @@ def differential_trials(
     crossover: float | np.ndarray,
     scale: float | np.ndarray = 1.0,
     base: np.ndarray | None = None,
+    archive: np.ndarray | None = None,
 ) -> np.ndarray:
     """Personal bests with some coordinates moved by the difference of two others.
 
-    Zhang, Wang and Wu, eq. 8. The moved coordinates start from `base`, if it is given.
+    Zhang, Wang and Wu, eq. 8. The moved coordinates start from `base`, if it is given, and
+    the second of the two others may be from an `archive`.
     """
     rng, pbest, size = state.rng, state.pbest, state.size
-    pair = (rng.random((2, size)) * [[size], [size - 1]]).astype(int)
+    donors = pbest if archive is None else np.concatenate([pbest, archive])
+    pair = (rng.random((2, size)) * [[size], [len(donors) - 1]]).astype(int)
     pair[1] += pair[1] >= pair[0]
-    first, second = pbest.take(pair, axis=0)
+    first, second = donors.take(pair, axis=0)
     mutant = (pbest if base is None else base) + scale * (first - second)
     draw = rng.random(pbest.shape)
     # At least one coordinate, or the trial would repeat the personal best.

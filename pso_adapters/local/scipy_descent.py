@@ -1,4 +1,4 @@
-"""SciPy's local solvers, run in passes on a rescaled problem."""
+"""SciPy's local solvers, for constraints, a given gradient or very many variables."""
 
 from contextlib import suppress
 from typing import Any
@@ -10,48 +10,41 @@ from scipy.optimize import Bounds, minimize
 from ..engine import ranking
 from .constrained import Constrained
 from .differences import Differences, Exchange, Site, Stalled
-from .whitening import Whitened
+from .quasi_newton import Ending
 
 # SLSQP keeps a full Hessian, which pays on ill-conditioned problems but costs D**3 a step.
-_DENSE_LIMIT = 100
-CONSTRAINED_LIMIT = 500
+_SLSQP_LIMIT = 100
 _MAX_PASSES = 8
 # The older SLSQP oversteps bounds by rounding, and then warns the user.
 _WARNS_AT_BOUNDS = np.lib.NumpyVersion(scipy.__version__) < "1.16.0"
 
 
-def descend(site: Site, start: np.ndarray, exchange: Exchange) -> None:
+def descend(site: Site, start: np.ndarray, exchange: Exchange) -> Ending:
     """Descend from `start`, having points evaluated through `exchange`.
 
     Each pass is centred on the best point of the one before, with differences the size of its
-    last steps, which wins back the digits that a wide box took. Where gradients come from
-    differences, a pass after the first works in the coordinates of a measured Hessian: it
-    costs as much as D/2 gradients, and a solver would need many more to learn it.
+    last steps, which wins back the digits that a wide box took.
     """
-    n, before = len(start), ranking.FAILED
-    constrained = dense = whiten = False
-    problem: Differences = Constrained(site, exchange, start, 1.0)
+    n, before, stride, ending = len(start), ranking.FAILED, 1.0, Ending(None, False)
     for number in range(_MAX_PASSES if n else 0):
+        problem, is_constrained = Constrained(site, exchange, start, stride), False
         with np.errstate(all="ignore"), suppress(Stalled, np.linalg.LinAlgError):
-            constrained = len(problem.at(np.zeros(n))) > 1
-            dense = n <= (CONSTRAINED_LIMIT if constrained else _DENSE_LIMIT)
-            whiten = dense and not constrained and site.need == "value"
-            if isinstance(problem, Whitened):
-                _solve_whitened(problem, int((8 + n // 2) * 1.5 ** (number - 1)))
-            elif dense:
-                _solve(problem, "SLSQP", 3 + n // 4 if whiten else 200 + 20 * n)
-            elif not constrained:
+            is_constrained = len(problem.at(np.zeros(n))) > 1
+            if is_constrained or n <= _SLSQP_LIMIT:
+                _solve(problem, "SLSQP", 200 + 20 * n)
+            else:
                 _solve(problem, "L-BFGS-B", 2000)
-        if constrained and dense and isinstance(problem, Constrained):
+        if is_constrained:
             with np.errstate(all="ignore"), suppress(Stalled, np.linalg.LinAlgError):
                 problem.restore()
+        if len(slopes := problem.slopes()):
+            # On a plateau, some variable has no slope in anything.
+            is_strict = bool(slopes.any(axis=0).all())
+            ending = Ending(slopes[0], is_strict or (ending.is_strict and not slopes.any()))
         if number and not ranking.improves(problem.best_score, before, 1e-11):
-            return
-        before = problem.best_score
-        if whiten:
-            problem = Whitened(site, exchange, problem)
-        else:
-            problem = Constrained(site, exchange, problem.best, problem.next_stride())
+            break
+        before, start, stride = problem.best_score, problem.best, problem.next_stride()
+    return ending
 
 
 def _solve(problem: Differences, method: str, iterations: int) -> None:
@@ -81,7 +74,7 @@ def _solve(problem: Differences, method: str, iterations: int) -> None:
     options = {"maxiter": iterations, "ftol": 1e-30} | ({} if method == "SLSQP" else {"gtol": 0})
     bounds: Bounds | None = Bounds(*problem.reach())
     if method == "SLSQP" and _WARNS_AT_BOUNDS:
-        bounds, constraints = None, constraints + _as_constraints(*problem.walls(1.0))
+        bounds, constraints = None, constraints + _as_constraints(*problem.walls())
     limits = {"bounds": bounds, "constraints": constraints}
     minimize(x0=origin, method=method, options=options, **limits, **rows(0, 1))
 
@@ -89,17 +82,3 @@ def _solve(problem: Differences, method: str, iterations: int) -> None:
 def _as_constraints(normals: np.ndarray, room: np.ndarray) -> list[dict[str, Any]]:
     walls = {"type": "ineq", "fun": lambda w: normals @ w + room, "jac": lambda w: normals}
     return [walls] if room.size else []
-
-
-def _solve_whitened(problem: Whitened, iterations: int) -> None:
-    origin = np.zeros(len(problem.best))
-    level = problem.at(origin)[0]
-    slope = problem.measure()
-    minimize(
-        lambda w: (problem.at(slope * w)[0] - level) / slope**2,
-        origin,
-        jac=lambda w: problem.slopes_at(slope * w)[0] / slope,
-        method="SLSQP",
-        constraints=_as_constraints(*problem.walls(slope)),
-        options={"maxiter": iterations, "ftol": 1e-30},
-    )

@@ -1,0 +1,54 @@
+"""How far to go along a direction: by trials in turn, or by many at once."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# Multiples of the quasi-Newton step that spare workers try, most useful first.
+LADDER = np.array([1, 0.4, 2.5, 0.15, 6, 0.04, 0.7, 0.008, 1.6, 15])
+_MAX_BACKTRACKS = 14
+_MAX_EXTENSIONS = 8
+# A step this close to the parabola's minimum is not worth another evaluation.
+_NEAR_ENOUGH = 0.4
+
+
+class Line(NamedTuple):
+    """`values_at` takes multiples of the direction; `longest` is the largest to try."""
+
+    values_at: Callable[[np.ndarray], Generator[np.ndarray, Any, np.ndarray]]
+    value: float
+    slope: float
+    shortest: float
+    longest: float
+
+    def vertex(self, t: float, found: float) -> float:
+        """The minimum of the parabola that has the line's slope and passes through `found`."""
+        bend = found - self.value - self.slope * t
+        return -self.slope * t * t / (2 * bend) if bend > 0 else math.inf
+
+
+def backtrack(line: Line, t: float, is_thrifty: bool) -> Generator[np.ndarray, Any, tuple]:
+    """A multiple that lowers the value, and that value; 0 if there is none."""
+    for tries in range(_MAX_BACKTRACKS):
+        found = (yield from line.values_at(np.array([t]))).item()
+        if found < line.value:
+            break
+        if t < line.shortest:
+            return 0.0, line.value
+        least = (0.1 if tries < 2 else 0.02) * t
+        t = min(max(line.vertex(t, found), least), t / 2) if found < math.inf else t / 5
+    else:
+        return 0.0, line.value
+    for _ in range(_MAX_EXTENSIONS):
+        other = min(line.vertex(t, found), (2 if tries else 4) * t)
+        is_near = abs(other - t) < _NEAR_ENOUGH * t or (is_thrifty and other < 2 * t)
+        if is_near or other > line.longest:
+            break
+        if not (better := (yield from line.values_at(np.array([other]))).item()) < found:
+            break
+        has_grown, t, found = other >= 2 * t, other, better
+        if not has_grown:
+            break
+    return t, found

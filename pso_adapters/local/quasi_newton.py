@@ -1,0 +1,210 @@
+"""BFGS within walls, with its differences taken along its own conjugate directions.
+
+Differences along the box's axes would each cross the steep sides of a narrow valley, whose
+errors drown the slope of its floor. SciPy's solvers cannot take them elsewhere, nor try several
+steps at once.
+"""
+
+import math
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .basis import Basis
+from .line_search import LADDER, Line, backtrack
+
+# Differences, as shares of the last step.
+_GRADIENT_SHARE = 1e-5
+_HESSIAN_SHARE = 3e-3
+# A whole Hessian costs D/2 gradients. Beyond this, only its diagonal is measured.
+_HESSIAN_LIMIT = 60
+# Relative gains below which a step has stalled, and a fresh Hessian or basis has not helped.
+_STALL, _NO_HELP, _NO_RESTART = 1e-13, 1e-11, 1e-9
+
+# It yields (n, D) points, and is sent their values and the number of workers that it may fill.
+Steps = Generator[np.ndarray, tuple[np.ndarray, int], Any]
+
+
+class Ending(NamedTuple):
+    """Where a descent ended: the gradient, and whether the value rises in every direction."""
+
+    gradient: np.ndarray | None
+    is_strict: bool
+
+
+class QuasiNewton:
+    """Descends from `x`. `scale` is the size of the first step along each axis."""
+
+    def __init__(
+        self, walls: np.ndarray, width: np.ndarray, scale: np.ndarray, x: np.ndarray, value: float
+    ) -> None:
+        self._lower, self._upper = walls
+        self._width, self._scale, self._start = width, scale, x
+        self._x, self._value, self._workers = x, value, 1
+
+    def steps(self) -> Steps:
+        if math.isnan(self._value):
+            self._value = (yield from self._values(self._x[None])).item()
+        scale, before = self._scale, math.inf
+        while math.isfinite(self._value):
+            yield from self._descend(scale)
+            noise = _NO_RESTART * abs(self._value)
+            # At a kink the slopes do not vanish, and the directions have collapsed onto it.
+            may_go_on = self._slopes @ self._slopes > noise or scale is not self._width
+            if not (may_go_on and self._value < before - noise):
+                gradient = np.linalg.solve(self._basis.columns.T, self._slopes)
+                return Ending(gradient, self._is_strict)
+            scale, before = self._width, self._value
+        return Ending(None, False)
+
+    def _descend(self, scale: np.ndarray) -> Steps:
+        n, self._basis = len(scale), Basis(self._lower, self._upper, scale)
+        # The length of the last step in the basis, which sets the size of the differences.
+        self._stride, self._is_strict = math.nan, False
+        self._slopes = yield from self._gradient()
+        since, interval, stalled_at = 0, 3 + n // 4, math.inf
+        while True:
+            before, start, slopes, columns = self._value, self._x, self._slopes, self._basis.columns
+            step, ahead = yield from self._advance()
+            since += 1
+            # Idle workers make a Hessian nearly as quick as a gradient.
+            is_due = since >= min(interval, 2 + 2 * n * n // self._workers) and n <= _HESSIAN_LIMIT
+            if has_stalled := before - self._value <= _STALL * abs(before):
+                if not self._value < stalled_at - _NO_HELP * abs(self._value):
+                    return
+                stalled_at = self._value
+            if has_stalled or is_due:
+                yield from self._measure_hessian()
+                since, interval = 0, interval if has_stalled else max(3 * interval // 2, 2 * n + 5)
+                continue
+            self._slopes = ahead if ahead is not None else (yield from self._gradient())
+            if not np.array_equal(columns, self._basis.columns):
+                slopes = slopes @ np.linalg.solve(columns, self._basis.columns)
+                step = None
+            if step is None:
+                step = np.linalg.solve(self._basis.columns, self._x - start)
+            self._learn(step, self._slopes - slopes)
+
+    def _learn(self, step: np.ndarray, change: np.ndarray) -> None:
+        if math.isnan(self._stride):
+            # The first step gives the basis its size. Too large is soon mended, too small is not.
+            bend = step @ change
+            size = np.sqrt(
+                step @ step / bend
+                if bend > 0
+                else np.abs(step).max() / np.abs(self._slopes - change).max()
+            )
+            self._basis.columns = self._basis.columns * size
+            self._slopes, step, change = self._slopes * size, step / size, change * size
+        self._stride = math.sqrt(step @ step)
+        self._slopes = self._basis.update(step, change, self._slopes)
+
+    def _advance(self) -> Steps:
+        """Search along the quasi-Newton direction.
+
+        Returns the step in the basis unless a wall bent it, and the slopes there if known.
+        """
+        basis, x = self._basis, self._x
+        travelled = np.minimum(2 * np.abs(x - self._start), self._upper - self._lower)
+        basis.reach = np.maximum(basis.reach, travelled)
+        z = -self._slopes
+        z[basis.pinned & (z < 0) & ((x == self._lower) | (x == self._upper))] = 0
+        direction, slope = basis.columns @ z, float(self._slopes @ z)
+        extent = float(np.abs(direction / basis.reach).max())
+        if not (slope < 0 and 0 < extent < math.inf):
+            return None, None
+        shortest = max(
+            2 * math.ulp(self._value) / -slope, (np.spacing(abs(x)) / abs(direction)).min()
+        )
+
+        def values_at(multiples: np.ndarray) -> Steps:
+            return self._values(x + multiples[:, None] * direction)
+
+        line = Line(values_at, self._value, slope, shortest, 4 / extent)
+        t, ahead = 1 / extent if math.isnan(self._stride) else min(1, 1 / extent), None
+        if self._workers > 2:
+            t, value, ahead = yield from self._try_ladder(line, t, direction, z)
+        else:
+            t, value = yield from backtrack(line, t, len(x) < 4)
+        free = x + t * direction
+        self._x, self._value = self._inside(free), value
+        if t and not math.isnan(self._stride):
+            self._stride = t * math.sqrt(z @ z)
+        return t * z if (self._x == free).all() else None, ahead
+
+    def _try_ladder(self, line: Line, t: float, direction: np.ndarray, z: np.ndarray) -> Steps:
+        """Several steps at once, and if it saves a round, the slopes after the likeliest."""
+        basis, workers, n = self._basis, self._workers, len(z)
+        x, spare = self._x + t * direction, -n % workers
+        lengths = self._lengths(x, t * math.sqrt(z @ z))
+        looks_ahead = spare > 1 and not math.isnan(self._stride)
+        looks_ahead &= (basis.near_walls(x, lengths) == basis.pinned).all()
+        multiples = (
+            t * LADDER[: min(spare, max(2, spare // 4)) if looks_ahead else max(2, workers // 2)]
+        )
+        points = self._x + multiples[:, None] * direction
+        if looks_ahead:
+            points = np.vstack([points, self._inside(x) + (basis.columns * lengths).T])
+        values = yield from self._values(points)
+        gains = line.value - values[: len(multiples)]
+        if looks_ahead and gains[0] > 0.6 * gains.max() > 0 and np.isfinite(values[-n:]).all():
+            return t, values.item(0), (values[-n:] - values[0]) / lengths
+        while gains.max() <= 0 and multiples.min() > line.shortest:
+            multiples = multiples.min() * 0.25 ** np.arange(1, 1 + min(workers, len(LADDER)))
+            values = yield from line.values_at(multiples)
+            gains = line.value - values
+        best = gains.argmax()
+        return (
+            (multiples[best], values.item(best), None) if gains[best] > 0 else (0, line.value, None)
+        )
+
+    def _lengths(self, x: np.ndarray, stride: float, for_hessian: bool = False) -> np.ndarray:
+        share, first, margin = (
+            (_HESSIAN_SHARE, 1e-2, 300) if for_hessian else (_GRADIENT_SHARE, 1e-5, 2)
+        )
+        wanted = max(share * stride, margin * math.sqrt(math.ulp(self._value)))
+        return self._basis.lengths(x, wanted, first, margin)
+
+    def _stencil(self, for_hessian: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The length of the difference along each column, and those moves as rows."""
+        lengths = self._lengths(self._x, self._stride, for_hessian)
+        if self._basis.pin(self._x, lengths):
+            lengths = self._lengths(self._x, self._stride, for_hessian)
+        return lengths, (self._basis.columns * lengths).T
+
+    def _gradient(self) -> Steps:
+        lengths, moves = self._stencil(False)
+        slopes = ((yield from self._values(self._x + moves)) - self._value) / lengths
+        if (failed := ~np.isfinite(slopes)).any():
+            behind = yield from self._values(self._x - moves[failed])
+            slopes[failed] = (self._value - behind) / lengths[failed]
+            slopes[~np.isfinite(slopes)] = 0
+        return slopes
+
+    def _measure_hessian(self) -> Steps:
+        (lengths, moves), pinned = self._stencil(True), self._basis.pinned
+        n = len(lengths)
+        first, second = np.triu_indices(n) if n <= _HESSIAN_LIMIT else (np.arange(n),) * 2
+        wanted = (first == second) | ~(pinned[first] | pinned[second])
+        first, second = first[wanted], second[wanted]
+        points = self._x + np.vstack([moves, moves[first] + moves[second]])
+        rise = (yield from self._values(points)) - self._value
+        hessian = np.zeros((n, n))
+        hessian[first, second] = hessian[second, first] = rise[n:] - rise[first] - rise[second]
+        hessian[~np.isfinite(hessian)] = 0
+        # Along a direction in which nothing changes, the point is on a plateau.
+        noise = 8 * math.ulp(self._value)
+        self._is_strict = bool((np.abs(rise[:n]) > noise).all())
+        rise = np.where(np.isfinite(rise[:n]), rise[:n] - hessian.diagonal() / 2, 0)
+        self._slopes = self._basis.whiten(lengths, hessian, rise)
+        self._stride = math.sqrt(self._slopes @ self._slopes)
+
+    def _inside(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(x, self._lower), self._upper)
+
+    def _values(self, points: np.ndarray) -> Steps:
+        if not np.isfinite(points).all():
+            raise FloatingPointError
+        values, self._workers = yield self._inside(points)
+        return values

@@ -1,0 +1,45 @@
+"""Each kind of search earns its share of the evaluations by what it gains."""
+
+import math
+from collections import deque
+
+from ...engine import ranking
+from ...engine.state import State
+from . import tuned
+
+
+class Account:
+    """What one kind of search has spent and found. The one with the lowest `clock` goes next."""
+
+    def __init__(self, kind: tuned.Kind, dimension: int) -> None:
+        self.share, self._standing, self.turns = kind.share(dimension), 1.0, 0
+        # Evaluations so far, each divided by the share at the time.
+        self.clock = kind.delay * dimension / self.share
+        self.best_score = ranking.FAILED
+        # The run's count of results, and the best score before it, at each improvement.
+        self._gains: deque[tuple[int, complex]] = deque()
+
+    def note(self, state: State, score: complex) -> None:
+        if ranking.improves(score, self.best_score, 1e-8):
+            self._gains.append((state.spent, self.best_score))
+            self.best_score = score
+
+    def charge(self, state: State, evaluations: int, extra_shares: float = 0.0) -> None:
+        shares = 1 + tuned.BONUS * self._promise(state) + extra_shares
+        self.clock += evaluations / (self.share * self._standing * shares)
+
+    def judge(self, ended: complex, rival: complex) -> None:
+        """Lower the share after a turn that did not beat its `rival`, and restore it if it did."""
+        lowered = max(self._standing * tuned.DEMOTION, tuned.DEMOTION**2)
+        self._standing = 1.0 if ranking.improves(ended, rival, 1e-8) else lowered
+
+    def _promise(self, state: State) -> float:
+        """The part of its way to the record that it has covered of late; 1 if it set it."""
+        gains, own, record = self._gains, self.best_score, state.best_score
+        while gains and gains[0][0] < (1 - tuned.MEMORY) * state.spent:
+            gains.popleft()
+        if not gains:
+            return 0.0
+        way, left = gains[0][1] - record, own - record
+        whole, rest = (way.real, left.real) if way.real > 0 else (way.imag, left.imag)
+        return 1 - rest / whole if 0 < whole < math.inf else 1.0

@@ -1,0 +1,64 @@
+"""The numbers that steer `hybrid`. Those without a reason were tuned on half of BBOB, CEC 2011
+and NIST's fits; see docs/benchmarks-hybrid.md."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Kind(NamedTuple):
+    """A kind of search."""
+
+    # It runs if all these switches are on.
+    switches: tuple[str, ...]
+    # Its share of the evaluations before it has gained anything, by the number of variables.
+    share: Callable[[int], float]
+    # Evaluations per variable that count as spent at first, which delays its first turn.
+    delay: int = 0
+
+    @property
+    def descends(self) -> bool:
+        return "local" in self.switches
+
+
+KINDS = {
+    "multistart": Kind(("local", "multistart"), lambda n: 0.3),
+    # The more variables, the less a hop finds for what it costs.
+    "hop": Kind(("local", "hops"), lambda n: 0.6 * min(5 / n, 1) ** 0.5, 20),
+    # A covariance takes longer to learn, and nothing else finds the trend of a rugged function.
+    "wide": Kind(("gaussian",), lambda n: min(max(0.15 * n, 1), 3)),
+    "narrow": Kind(("gaussian",), lambda n: 0.1),
+    "particles": Kind(("differential",), lambda n: max(3 / max(n, 2), 0.5)),
+    "axes": Kind(("partition",), lambda n: 0.05, 40),
+    "exchange": Kind(("partition", "exchange"), lambda n: 0.35, 20),
+}
+
+# A kind that has just set the record gets this many shares more, and one closing in on it a part.
+BONUS = 4
+# Gains count while they lie in this last part of the run.
+MEMORY = 0.4
+# A turn that ends behind its rival multiplies its kind's share by this, at most twice in a row.
+DEMOTION = 0.3
+# Axes get this many times their share if the objective is a sum of terms in one variable each.
+ADDITIVE = 10
+# A run that stops by itself gives random starts up to this many shares more while they agree.
+AGREEING = 30
+# A descent that holds the record goes first for this part of the budget, or of 3000 evaluations
+# per variable. Its kind may run up this part of that as a debt.
+URGENCY, DEBT = 0.15, 0.6
+# From this many workers per variable, every descent widens its steps, and not only the leader.
+WIDE_DESCENTS = 3
+# Populations are at least this part of the workers.
+POPULATION_PER_WORKER = 0.5
+
+# Hops: the parts that are differential steps among minima, and small moves of every variable.
+DIFFERENTIAL_HOPS, NEARBY_HOPS = 0.5, 0.3
+# The first spread of a wide Gaussian, as a share of the box.
+WIDE_SPREAD = 0.15
+# The swarm: particles per variable at most, and evaluations of the budget per particle.
+PARTICLES_PER_VARIABLE, BUDGET_PER_PARTICLE = 18, 400
+
+# Random starts that must end at the record: a better minimum whose basin is as wide is then
+# missed once in 128. Every eighth that ends elsewhere asks for one more.
+HITS, MISSES_PER_HIT = 7, 8
+# Otherwise a run ends after the lesser of these, times D**3 and times D, without progress.
+PATIENCE = 500, 2200
