@@ -22,7 +22,9 @@ def hybrid(fun, bounds, budget, seed, **settings):
 
 
 def evolution(fun, bounds, budget, seed):
-    scipy.optimize.differential_evolution(fun, bounds, tol=1e-12, maxiter=budget, seed=seed)
+    # Four fifths of the budget, so that its polish runs inside the rest.
+    maxiter = max(int(0.8 * budget) // (15 * len(bounds)) - 1, 0)
+    scipy.optimize.differential_evolution(fun, bounds, tol=1e-12, maxiter=maxiter, seed=seed)
 
 
 def annealing(fun, bounds, budget, seed):
@@ -105,16 +107,24 @@ PEERS = {
     "pygmo pso": pygmo_pso,
     "pyswarms, global best": pyswarms,
 }
-PARTS = ("local", "multistart", "hops", "partition", "gaussian", "differential")
-SOLVERS = {"hybrid": hybrid, **PEERS} | {
-    f"without {p}": partial(hybrid, **{p: False}) for p in PARTS
-}
+PARTS = (
+    "local",
+    "multistart",
+    "hops",
+    "partition",
+    "exchange",
+    "gaussian",
+    "differential",
+    "flight",
+)
+ABLATED = {f"without {part}": partial(hybrid, **{part: False}) for part in PARTS}
+SOLVERS = {"hybrid": hybrid, **PEERS, **ABLATED}
 
 
-def one_curve(solver, function, instance, dimension, box):
+def one_curve(solver, seed, function, instance, dimension, box):
     warnings.simplefilter("ignore")
     if box != "suite":
-        return measure.curve(SOLVERS[solver], function, instance, dimension, box)
+        return measure.curve(SOLVERS[solver], function, instance, dimension, box, 10_000 * seed)
     problem = suite.problem(function, dimension, shift=0.25, rotate=True, seed=instance)
     watched = measure.Watched(
         lambda x: np.tile(problem(x.T), (2, 1)).T, problem.bounds, 2000 * dimension
@@ -122,51 +132,60 @@ def one_curve(solver, function, instance, dimension, box):
     return watched.curve(SOLVERS[solver], instance, measure.checkpoints(dimension))
 
 
-def mean_curve(solver, dimension, instances, options, box="plain"):
-    functions = suite.FUNCTIONS if box == "suite" else measure.FUNCTIONS
-    tasks = product([solver], functions, instances, [dimension], [box])
-    return np.mean(common.run_all(one_curve, tasks, options, peer=solver in PEERS), axis=0)
+def curves(solver, dimension, sets, options, box="plain"):
+    """The mean curve of each of the `sets`, which are pairs of a seed and its instances."""
+    functions, found = suite.FUNCTIONS if box == "suite" else measure.FUNCTIONS, []
+    for seed, instances in sets:
+        tasks = product([solver], [seed], functions, instances, [dimension], [box])
+        found.append(np.mean(common.run_all(one_curve, tasks, options, solver in PEERS), axis=0))
+    return np.array(found)
 
 
-def figures(curve):
-    return f"{curve[-1]:.3f} / {curve.mean():.3f}"
+def figures(found):
+    return " / ".join(map(common.mean_and_error, (found[:, -1], found.mean(axis=1))))
 
 
 def peers(options):
-    curves = {
-        s: [mean_curve(s, d, (1, 2, 3), options) for d in (5, 20)] for s in ["hybrid", *PEERS]
-    }
+    sets = [(seed, (1, 2, 3)) for seed in range(1, 5)]
+    found = {s: [curves(s, d, sets, options) for d in (5, 20)] for s in ["hybrid", *PEERS]}
     if options.write:
         panels = {
-            f"BBOB, {d}-D": {s: (measure.checkpoints(d), both[k]) for s, both in curves.items()}
+            f"BBOB, {d}-D": {
+                s: (measure.checkpoints(d), c[k].mean(axis=0)) for s, c in found.items()
+            }
             for k, d in enumerate((5, 20))
         }
         common.plot("bbob.png", panels, "evaluations", "share of targets reached", xscale="log")
-    return [["final / anytime", "5-D", "20-D"]] + [[s, *map(figures, c)] for s, c in curves.items()]
+    return [["final / anytime", "5-D", "20-D"]] + [[s, *map(figures, c)] for s, c in found.items()]
 
 
 def elsewhere(options):
-    solvers = ["hybrid", "cma, BIPOP restarts"]
+    solvers, sets = ["hybrid", "cma, BIPOP restarts"], [(0, [instance]) for instance in (4, 5, 6)]
     settings = {
-        "2-D": (2, (4, 5), "plain"),
-        "5-D": (5, (4, 5), "plain"),
-        "10-D": (10, (4,), "plain"),
-        "40-D": (40, (4,), "plain"),
-        "5-D, axes differ by 1e6": (5, (7,), "scaled"),
-        "5-D, optimum within 1% of a corner": (5, (7,), "walls"),
-        "10-D, the papers' 14 functions, shifted and rotated": (10, (1,), "suite"),
+        "2-D": (2, "plain"),
+        "10-D": (10, "plain"),
+        "40-D": (40, "plain"),
+        "5-D, axes differ by 1e6": (5, "scaled"),
+        "5-D, optimum within 1% of a corner": (5, "walls"),
+        "10-D, the papers' 14 functions, shifted and rotated": (10, "suite"),
     }
     return [["final / anytime", *solvers]] + [
-        [label, *(figures(mean_curve(s, dimension, instances, options, box)) for s in solvers)]
-        for label, (dimension, instances, box) in settings.items()
+        [label, *(figures(curves(s, dimension, sets, options, box)) for s in solvers)]
+        for label, (dimension, box) in settings.items()
     ]
 
 
 def ablation(options):
-    return [["final / anytime", "5-D", "20-D"]] + [
-        [s, *(figures(mean_curve(s, d, range(41, 41 + n), options)) for d, n in ((5, 4), (20, 1)))]
-        for s in SOLVERS
-        if s not in PEERS
+    import engineering
+
+    sets = {5: [(0, [61 + k, 71 + k]) for k in range(4)], 20: [(0, [61 + k]) for k in range(4)]}
+    return [["", "BBOB 5-D, final / anytime", "BBOB 20-D", "CEC 2011, place"]] + [
+        [
+            solver,
+            *(figures(curves(solver, d, sets[d], options)) for d in sets),
+            engineering.ablated_place(solver, options),
+        ]
+        for solver in ["hybrid", *ABLATED]
     ]
 
 

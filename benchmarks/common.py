@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import re
+import statistics
 from pathlib import Path
 
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -20,6 +21,7 @@ def command_line(description, tables):
     parser.add_argument("--jobs", type=int, default=2, help="parallel processes")
     parser.add_argument("--write", action="store_true", help="update the tables in docs/")
     parser.add_argument("--peer-cache", metavar="DIR", help="keep and reuse the peers' results")
+    parser.add_argument("--nist", metavar="DIR", help="the .dat files of NIST's regressions")
     options = parser.parse_args()
     for name in tables if "all" in options.tables else options.tables:
         rows = tables[name](options)
@@ -38,6 +40,12 @@ def _write(name, table):
             page.write_text(text)
             return
     raise SystemExit(f"No page in docs/ has the marker <!-- table: {name} -->.")
+
+
+def mean_and_error(values, digits=3):
+    """The mean of independent values, with its standard error."""
+    error = statistics.stdev(values) / len(values) ** 0.5
+    return f"{statistics.fmean(values):.{digits}f} ± {error:.{digits}f}"
 
 
 def run_all(function, tasks, options, peer=False):

@@ -1,4 +1,4 @@
-"""How busy workers stay, how well processes share a study, and how fast a study resumes."""
+"""How well processes share a study, and how fast a study resumes."""
 
 import multiprocessing
 import tempfile
@@ -11,53 +11,6 @@ import optuna
 from optuna.storages.journal import JournalFileBackend
 
 import pso_adapters as pso
-from pso_adapters import suite
-
-PROBLEM = suite.problem("rastrigin", 10, shift=0.25, rotate=True)
-WORKERS = 8
-
-
-def sleeper(x, varied):
-    # From 9 to 91 ms, 50 on average.
-    time.sleep(np.random.default_rng().uniform(0.1, 1) / 11 if varied else 0.05)
-    return PROBLEM(x)
-
-
-def efficiency(options):
-    from distributed import Client, LocalCluster
-
-    def measure(workers, method, varied, asynchronous):
-        settings = {"args": (varied,), "bounds": PROBLEM.bounds, "method": method, "rng": 0}
-        settings |= {"workers": workers, "asynchronous": asynchronous, "polish": False}
-        started = time.perf_counter()
-        result = pso.minimize(sleeper, maxfev=1000, **settings)
-        return f"{result.nfev * 0.05 / WORKERS / (time.perf_counter() - started):.0%}"
-
-    layout = {"threads_per_worker": WORKERS // 2, "host": "127.0.0.1", "dashboard_address": None}
-    rows = [["8 workers", "50 ms", "varied tenfold", "varied, asynchronous"]]
-    with (
-        ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as executor,
-        LocalCluster(n_workers=2, **layout) as cluster,
-        Client(cluster) as client,
-    ):
-        for name, workers, method in [
-            ("processes", executor, "standard"),
-            ("processes", executor, "hybrid"),
-            ("Dask", client, "standard"),
-        ]:
-            # Starting the workers is not timed.
-            pso.minimize(
-                sleeper,
-                args=(False,),
-                bounds=PROBLEM.bounds,
-                workers=workers,
-                maxfev=400,
-                method="standard",
-                polish=False,
-            )
-            modes = [(False, False), (True, False), (True, True)]
-            rows.append([f"{name}, `{method}`", *(measure(workers, method, *m) for m in modes)])
-    return rows
 
 
 def bowl(trial, pause=0.0):
@@ -108,4 +61,4 @@ def resuming(options):
 
 
 if __name__ == "__main__":
-    common.command_line(__doc__, {f.__name__: f for f in (efficiency, sharing, resuming)})
+    common.command_line(__doc__, {f.__name__: f for f in (sharing, resuming)})

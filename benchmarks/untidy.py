@@ -42,8 +42,7 @@ def solve(solver, fun, case, seed):
     if solver == "particle_swarm":
         maxiter = budget // (15 * len(case.bounds)) - 1
         return pso.particle_swarm(fun, case.bounds, maxiter=maxiter, tol=0, **options)
-    method = pso.variants.Hybrid(differential=solver == "hybrid")
-    return pso.minimize(fun, bounds=case.bounds, method=method, maxfev=budget, **options)
+    return pso.minimize(fun, bounds=case.bounds, maxfev=budget, **options)
 
 
 def relative_error(name, solver, seed):
@@ -96,7 +95,7 @@ def rough(options):
     for kind in ("noisy", "stepped", "NaN over half the box"):
         for function in ("schwefel_1_2", "rosenbrock", "ackley", "rastrigin"):
             errors = [
-                measure(rough_error, (kind, function, s), SEEDS[:5], options) for s in rows[0][1:]
+                measure(rough_error, (kind, function, s), SEEDS, options) for s in rows[0][1:]
             ]
             medians = np.median(errors, axis=1)
             rows.append([f"{kind}: {function}", *(f"{m * (m > 1e-12):.2g}" for m in medians)])
@@ -129,22 +128,11 @@ def stopping(options):
     return rows
 
 
-def differential(options):
-    rows = [["", "hybrid", "without differential"]]
-    errors = [measure(relative_error, ("gear train", s), range(40), options) for s in rows[0][1:]]
-    rows.append(["gear train: solved of 40", *(sum(e < 1e-4) for e in errors)])
-    for kind, function in (("stepped", "rosenbrock"), ("noisy", "rosenbrock")):
-        errors = [measure(rough_error, (kind, function, s), SEEDS, options) for s in rows[0][1:]]
-        rows.append([f"{kind} {function}: median error", *(f"{np.median(e):.2g}" for e in errors)])
-    return rows
-
-
 TABLES = {
-    "differential": differential,
     "constrained": partial(
-        solved_table, CONSTRAINED, ["hybrid", "particle_swarm", "DE"], SEEDS[:2]
+        solved_table, CONSTRAINED, ["hybrid", "particle_swarm", "DE"], SEEDS[:5]
     ),
-    "mixed": partial(solved_table, MIXED, ["hybrid", "DE"], SEEDS[:5]),
+    "mixed": partial(solved_table, MIXED, ["hybrid", "DE"], SEEDS),
     "rough": rough,
     "stopping": stopping,
 }

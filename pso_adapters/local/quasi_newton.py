@@ -16,7 +16,7 @@ from .line_search import LADDER, Line, backtrack
 
 # Differences, as shares of the last step.
 _GRADIENT_SHARE = 1e-5
-_HESSIAN_SHARE = 3e-3
+_HESSIAN_SHARE = 1e-3
 # A whole Hessian costs D/2 gradients. Beyond this, only its diagonal is measured.
 _HESSIAN_LIMIT = 60
 # Relative gains below which a step has stalled, and a fresh Hessian or basis has not helped.
@@ -61,7 +61,7 @@ class QuasiNewton:
     def _descend(self, scale: np.ndarray) -> Steps:
         n, self._basis = len(scale), Basis(self._lower, self._upper, scale)
         # The length of the last step in the basis, which sets the size of the differences.
-        self._stride, self._is_strict = math.nan, False
+        self._stride, self._is_strict, self._was_whole = math.nan, False, False
         self._slopes = yield from self._gradient()
         since, interval, stalled_at = 0, 3 + n // 4, math.inf
         while True:
@@ -127,6 +127,8 @@ class QuasiNewton:
             t, value, ahead = yield from self._try_ladder(line, t, direction, z)
         else:
             t, value = yield from backtrack(line, t, len(x) < 4)
+        # After a step that the model got right, the next is likely right too.
+        self._was_whole = 0.7 < t < 1.5
         free = x + t * direction
         self._x, self._value = self._inside(free), value
         if t and not math.isnan(self._stride):
@@ -138,11 +140,13 @@ class QuasiNewton:
         basis, workers, n = self._basis, self._workers, len(z)
         x, spare = self._x + t * direction, -n % workers
         lengths = self._lengths(x, t * math.sqrt(z @ z))
-        looks_ahead = spare > 1 and not math.isnan(self._stride)
-        looks_ahead &= (basis.near_walls(x, lengths) == basis.pinned).all()
-        multiples = (
-            t * LADDER[: min(spare, max(2, spare // 4)) if looks_ahead else max(2, workers // 2)]
+        looks_ahead = (
+            spare > 1
+            and (self._was_whole or workers >= 2 * n)
+            and not math.isnan(self._stride)
+            and (basis.near_walls(x, lengths) == basis.pinned).all()
         )
+        multiples = t * LADDER[: max(2, spare // 2) if looks_ahead else workers]
         points = self._x + multiples[:, None] * direction
         if looks_ahead:
             points = np.vstack([points, self._inside(x) + (basis.columns * lengths).T])
@@ -154,10 +158,9 @@ class QuasiNewton:
             multiples = multiples.min() * 0.25 ** np.arange(1, 1 + min(workers, len(LADDER)))
             values = yield from line.values_at(multiples)
             gains = line.value - values
-        best = gains.argmax()
-        return (
-            (multiples[best], values.item(best), None) if gains[best] > 0 else (0, line.value, None)
-        )
+        if gains[best := gains.argmax()] > 0:
+            return multiples[best], values.item(best), None
+        return 0, line.value, None
 
     def _lengths(self, x: np.ndarray, stride: float, for_hessian: bool = False) -> np.ndarray:
         share, first, margin = (

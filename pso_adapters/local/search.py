@@ -108,7 +108,7 @@ class LocalSearch(Search):
     def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
         # Differences mean nothing if a host evaluated other points than were asked for.
         replaced = state.visited and (np.abs(results.x - asked) > 1e-12 * state.box.width).any()
-        was_gradient = len(asked) >= len(self._axes) > 1 or results.gradient is not None
+        was_gradient = len(asked) >= len(self._axes) > 1
         if replaced or self.spent > self._allowance or (was_gradient and self._is_hopeless(state)):
             return self.close()
         if isinstance(self._solver, Threaded):

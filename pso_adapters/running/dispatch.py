@@ -114,7 +114,8 @@ class AsynchronousDispatcher(Dispatcher):
         if search is not None:
             return super().step(limit, search)
         room = math.inf if limit is None else limit - engine.state.nfev
-        while self._out < min(self._pool.depth * self._pool.capacity(), room):
+        # No point waits in line, where it would hold up a more urgent one.
+        while self._out < min(self._pool.capacity(), room):
             (ticket,), x, need = engine.ask_for(1)
             if checkpoint is not None and checkpoint.answer(x, [0], need):
                 engine.forget(ticket)

@@ -32,8 +32,6 @@ class _Task(NamedTuple):
 class Pool(Serial):
     """Keeps `capacity` workers supplied. With no `executor` it starts its own when needed."""
 
-    # Points kept out per worker in asynchronous mode. More would act on older results.
-    depth = 1
     # Whether the workers of an executor may have the user's script.
     _shares_script = True
 
@@ -178,7 +176,6 @@ class Pool(Serial):
 class DaskPool(Pool):
     """A Dask cluster, whose scheduler itself repeats the tasks of a dead worker."""
 
-    depth = 4  # a round trip through the scheduler takes tens of milliseconds
     _shares_script = False
 
     def __init__(self, objective: Objective, deadline: float, client: Any) -> None:

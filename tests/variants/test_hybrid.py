@@ -1,14 +1,15 @@
 import pickle
+from collections import deque
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 
 import pso_adapters as pso
 from pso_adapters import suite
 from pso_adapters.variants import Hybrid
 
-from ..helpers import BOX, drive, sphere
+from ..helpers import BOX, Logged, drive, rastrigin, sphere
 
 NONE = dict.fromkeys(
     ["local", "multistart", "hops", "partition", "gaussian", "differential"], False
@@ -25,6 +26,17 @@ def valley(dimension, optimum=None):
         [(-5, 5)] * dimension,
         vectorized=True,
     )
+
+
+def dispatch():
+    """Units with costs of their own, and a penalty unless they add up to the demand."""
+    best = np.random.default_rng(0).uniform(2, 8, (8, 1))
+
+    def cost(x):
+        z = x.reshape(8, -1) - best
+        return (z * z).sum(axis=0) + 1e3 * abs(z.sum(axis=0))
+
+    return suite.Problem(cost, [(0, 10)] * 8, goal=1e-2, vectorized=True)
 
 
 def success(method, problem, maxfev):
@@ -56,8 +68,14 @@ def success(method, problem, maxfev):
             suite.problem("schwefel", 6),
             10_000,
         ),
+        (
+            {**NONE, "partition": True},
+            {**NONE, "partition": True, "exchange": False},
+            dispatch(),
+            9000,
+        ),
     ],
-    ids=["local", "partition", "gaussian", "covariance", "differential", "hops"],
+    ids=["local", "partition", "gaussian", "covariance", "differential", "hops", "exchange"],
 )
 def test_each_part_solves_what_fails_without_it(on, off, problem, maxfev):
     assert success(Hybrid(**off), problem, maxfev) < success(Hybrid(**on), problem, maxfev) == 1
@@ -97,3 +115,113 @@ def test_high_dimension():
     gaussian = pso.Swarm([(-5, 5)] * 300, Hybrid(**{**NONE, "gaussian": True}), rng=0)
     drive(gaussian, 5)
     assert len(pickle.dumps(gaussian)) < 8 * 300 * 300 + 1_200_000  # a matrix would come thrice
+
+
+def test_a_plateau_is_not_taken_for_agreement():
+    t = np.arange(200.0)
+
+    def misfit(p):
+        # At height 0 the place makes no difference, so most descents end level.
+        return ((p[0] * np.exp(-((t - p[1]) ** 2)) - np.exp(-((t - 77) ** 2))) ** 2).sum()
+
+    found = [pso.particle_swarm(misfit, [(0, 5), (0, 200)], rng=seed).fun for seed in range(6)]
+    assert max(found) < 1e-6
+
+
+def test_few_minima_are_soon_agreed_on():
+    def wave(x):
+        return np.sin(x[0]) + np.sin(10 / 3 * x[0])
+
+    runs = [pso.particle_swarm(wave, [(2.7, 7.5)], rng=seed) for seed in range(9)]
+    assert max(run.fun for run in runs) < -1.8995
+    assert np.median([run.nfev for run in runs]) < 380
+
+
+def test_a_long_curved_valley_is_followed_to_its_end():
+    t, true = np.linspace(0, 1.2, 24), [0.1, 1, 0.9, 3, 1.5, 5]
+
+    def decay(p):
+        return (np.exp(-np.outer(t, p[1::2])) @ p[::2]).round(14)
+
+    result = pso.minimize(
+        lambda p: ((decay(p) - decay(true)) ** 2).sum(), [1, 0.3, 5, 5, 6, 8], rng=0
+    )
+    assert sorted(result.x[1::2]) == pytest.approx([1, 3, 5], abs=1e-3)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_noise_turns_descents_off_but_steepness_does_not(noise):
+    def steep(x):
+        return np.exp(40 * x[0]) * (1 + noise * rng.normal(size=x.shape[1])) + rosen(x)
+
+    for seed in range(5):
+        rng, swarm = np.random.default_rng(seed), pso.Swarm([(0, 5)] * 3, rng=seed)
+        drive(swarm, 400, steep)
+        assert swarm._engine.state.memory.schedule._portfolio._descends == (not noise)
+
+
+@pytest.mark.parametrize("options", [{}, {"maxfev": 500}, {"batch_size": 16}])
+def test_a_discrete_space_is_tried_once_and_ends_the_run(options):
+    fun = Logged()
+    result = pso.particle_swarm(fun, [(0, 9)] * 2, integrality=True, rng=0, **options)
+    assert (result.status, result.nfev, len(np.unique(fun.x, axis=0))) == (0, 100, 100)
+
+
+def test_no_point_of_a_large_discrete_space_comes_twice():
+    fun = Logged()
+    result = pso.minimize(fun, bounds=[(-20, 20)] * 5, integrality=True, maxfev=2000, rng=0)
+    assert (len(np.unique(fun.x, axis=0)), result.x.tolist()) == (2000, [1] * 5)
+
+
+def test_the_population_is_where_the_search_is():
+    history, fun = pso.plotting.History(), Logged(rastrigin)
+    result = pso.minimize(fun, bounds=BOX[:2], maxfev=3000, callback=history, rng=0)
+    spread = [np.ptp(x, axis=0).max() for x in history.positions]
+    assert min(spread) < 1e-3 < 1 < max(spread)
+    assert {*map(tuple, history.positions[-1])} == {*map(tuple, fun.x[: history.nfev[-1]][-24:])}
+    assert {*map(tuple, result.population[1:])} <= {*map(tuple, fun.x[-24:])}
+
+
+def test_the_result_has_the_gradient_where_a_descent_ended():
+    def slope(x):
+        return 3 * x[0] + (x[2] - 1) ** 2
+
+    result = pso.particle_swarm(slope, [(0, 1), (2, 2), (-5, 5)], rng=0)
+    assert result.jac == pytest.approx([3, 0, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize("mode", ["in flight", "ask", "batch_size"])
+@pytest.mark.parametrize(("workers", "rounds"), [(8, 90), (64, 25)])
+def test_workers_buy_results(mode, workers, rounds):
+    problem, size = valley(10), workers if mode == "batch_size" else None
+    swarm = pso.Swarm(problem.bounds, batch_size=size, rng=0)
+    out = deque(swarm.ask(1) for _ in range(workers - 1) if mode == "in flight")
+    while swarm.nfev < workers * rounds:
+        out.append(swarm.ask({"in flight": 1, "ask": workers}.get(mode)))
+        batch = out.popleft()
+        assert len(batch) % workers == (mode == "in flight")
+        swarm.tell(batch, problem(batch.x.T))
+    assert swarm.best_fun < 1e-8
+
+
+def test_whole_batches_give_one_run_with_gradients_and_guards():
+    guard = NonlinearConstraint(lambda x: x[0] + x[1], -np.inf, 1.5, keep_feasible=True)
+    options = {"bounds": BOX, "batch_size": 16, "maxfev": 900, "jac": rosen_der, "rng": 0}
+    for constraints in ((), guard):
+        one, other = (
+            pso.minimize(rosen, constraints=constraints, vectorized=vectorized, **options)
+            for vectorized in (False, True)
+        )
+        assert np.array_equal(one.trace, other.trace)
+        assert one.fun == pytest.approx(
+            pso.minimize(rosen, bounds=BOX, constraints=constraints, rng=0).fun, abs=1e-8
+        )
+
+
+def test_a_lost_result_does_not_stall_its_search():
+    swarm, problem = pso.Swarm([(-5, 5)] * 6, Hybrid(**NONE | {"gaussian": True}), rng=0), valley(6)
+    for number in range(9000):
+        batch = swarm.ask(1)
+        if number % 97:
+            swarm.tell(batch, problem(batch.x[0]))
+    assert swarm.best_fun < 1e-6

@@ -12,7 +12,8 @@ class Account:
     """What one kind of search has spent and found. The one with the lowest `clock` goes next."""
 
     def __init__(self, kind: tuned.Kind, dimension: int) -> None:
-        self.share, self._standing, self.turns = kind.share(dimension), 1.0, 0
+        self.share, self._standing = kind.share(dimension), 1.0
+        self.turns = 0
         # Evaluations so far, each divided by the share at the time.
         self.clock = kind.delay * dimension / self.share
         self.best_score = ranking.FAILED
@@ -24,8 +25,8 @@ class Account:
             self._gains.append((state.spent, self.best_score))
             self.best_score = score
 
-    def charge(self, state: State, evaluations: int, extra_shares: float = 0.0) -> None:
-        shares = 1 + tuned.BONUS * self._promise(state) + extra_shares
+    def charge(self, state: State, evaluations: int, factor: float = 1.0) -> None:
+        shares = factor * (1 + tuned.BONUS * self._promise(state))
         self.clock += evaluations / (self.share * self._standing * shares)
 
     def judge(self, ended: complex, rival: complex) -> None:

@@ -18,7 +18,7 @@ _GROUP = 32
 
 
 class AxisSearch(Search):
-    """Searches a group of axes at once, then tries their best coordinates together."""
+    """Searches a group of axes at once, and tries their best coordinates together."""
 
     def __init__(self, state: State, start: np.ndarray, score: complex) -> None:
         super().__init__(start, score)
@@ -35,17 +35,17 @@ class AxisSearch(Search):
 
     def _next(self, state: State) -> Proposal:
         box, axes = state.box, self._axes
+        combined = self._base.copy()
+        combined[axes] = self._places[np.arange(len(axes)), self._scores.argmin(axis=1)]
         if self._round > _ROUNDS:
-            x = self._base.copy()
-            x[axes] = self._places[np.arange(len(axes)), self._scores.argmin(axis=1)]
-            return Proposal(x[None], exact=True)
+            return Proposal(combined[None], exact=True)
         if self._round == 0:
             shares = (np.arange(_SCAN) + state.rng.random((len(axes), _SCAN))) / _SCAN
             places = box.near_lower[axes, None] + shares * box.width[axes, None]
         else:
             places = self._promising_places()
         x = along_axes(self._base, np.repeat(axes, places.shape[1]), places.ravel())
-        return Proposal(x, exact=True)
+        return Proposal(np.vstack([x, combined]) if self._round else x, exact=True)
 
     def _promising_places(self) -> np.ndarray:
         t, rows = self._places, np.arange(len(self._axes))[:, None]
@@ -68,7 +68,10 @@ class AxisSearch(Search):
         self._round += 1
         if self._round <= _ROUNDS + 1:
             n = len(self._axes)
-            rows = np.arange(n)[:, None]
+            rows, results = (
+                np.arange(n)[:, None],
+                results.take(slice(-1 if self._round > 1 else None)),
+            )
             found = results.x.reshape(n, -1, len(self._base))[rows[:, 0], :, self._axes]
             places = np.hstack([self._places, found])
             order = places.argsort(axis=1, kind="stable")

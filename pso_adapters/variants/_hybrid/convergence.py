@@ -38,8 +38,7 @@ class Agreement:
         self._follow(state)
         if self.hits >= tuned.HITS + self.misses / tuned.MISSES_PER_HIT:
             return 0.5
-        n, (cubic, linear) = state.box.dimension, tuned.PATIENCE
-        patience = min(cubic * n**3, linear * n) * 2 / (2 + self.hits)
+        patience = tuned.patience(state.box.dimension) * 2 / (2 + self.hits)
         return max(patience, 5 * state.size, state.spent / 2)
 
     def _follow(self, state: State) -> None:

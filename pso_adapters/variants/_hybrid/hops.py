@@ -70,12 +70,6 @@ def mutant_of_best(state: State) -> np.ndarray:
     return x
 
 
-def nearby(state: State) -> np.ndarray:
-    """The best point with every coordinate moved a little."""
-    spread = 10 ** state.rng.uniform(-2.5, -0.7) * state.box.width
-    return state.best + spread * state.rng.standard_normal(state.box.dimension)
-
-
 def random_points(state: State, count: int, first: np.ndarray) -> np.ndarray:
     """Points of the starting range, which along open axes is only a guess, and is overstepped."""
     box, x = state.box, state.uniform(count)

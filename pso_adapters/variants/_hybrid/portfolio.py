@@ -29,6 +29,8 @@ class Turn:
     # Rows of the search's batch that are out, and the run's count of results at the last.
     issued: int = 0
     issued_at: int = 0
+    # It is a descent that has held the record. Losing it to a lucky point must not stall it.
+    has_led: bool = False
 
     @property
     def is_waiting(self) -> bool:
@@ -42,6 +44,7 @@ class Portfolio:
         n = state.box.dimension
         self._switches = switches if n > 2 else switches - {"exchange"}
         self._accounts = {name: Account(kind, n) for name, kind in tuned.KINDS.items()}
+        self._accounts["hop"].share *= tuned.INTEGER_HOPS if state.box.integer.any() else 1
         self._starts, self._agreement = Starts(state, switches), Agreement(state.pbest_score.imag)
         self._turns: list[Turn] = []
         self._is_noisy = self._is_probed = self._is_closing = False
@@ -78,8 +81,8 @@ class Portfolio:
     def charge(self, state: State, turn: Turn, evaluations: int) -> None:
         turn.issued, turn.issued_at = turn.issued + evaluations, state.spent
         is_proving = turn.kind == "multistart" and state.stops_itself
-        extra_shares = tuned.AGREEING * self._agreement.rate**2 if is_proving else 0
-        self._accounts[turn.kind].charge(state, evaluations, extra_shares)
+        factor = 1 + is_proving * tuned.AGREEING * self._agreement.rate**2
+        self._accounts[turn.kind].charge(state, evaluations, factor)
 
     def gather(self, state: State, turn: Turn, results: Results) -> None:
         before = turn.search.best_score
@@ -87,7 +90,7 @@ class Portfolio:
         if ranking.is_better(turn.search.best_score, before):
             self._accounts[turn.kind].note(state, turn.search.best_score)
         if self._leads(state, turn):
-            self._starts.descended = state.best_score
+            self._starts.descended, turn.has_led = state.best_score, True
         elif turn.kind == "multistart" and self._has_arrived(state, turn.search):
             turn.search.close()
 
@@ -116,6 +119,7 @@ class Portfolio:
     def _choose_kinds(self, state: State) -> None:
         self._descends = "local" in self._switches and can_descend(state) and not self._is_noisy
         usable = self._switches if self._descends else self._switches - {"local"}
+        usable = usable - {"exchange"} if self._is_noisy else usable
         self._kinds = [name for name, kind in tuned.KINDS.items() if usable >= {*kind.switches}]
         self._kinds = self._kinds or ["particles"]
 
@@ -130,7 +134,7 @@ class Portfolio:
         return isinstance(turn.search, LocalSearch) and turn.search.best_score == state.best_score
 
     def _is_urgent(self, state: State, turn: Turn) -> bool:
-        if not self._leads(state, turn):
+        if not (turn.has_led or self._leads(state, turn)):
             return isinstance(turn.search, Probe)
         clocks = (self._accounts[kind].clock for kind in self._kinds)
         has_credit = self._accounts[turn.kind].clock - min(clocks) < tuned.DEBT * self._urgent_for
@@ -216,6 +220,10 @@ class Portfolio:
     def _apply(self, state: State, probe: Probe) -> None:
         # Finite differences of noise lead nowhere.
         self._is_noisy = probe.is_noisy and not (state.has_gradient or state.is_constrained)
+        if self._is_noisy:
+            self._starts.least_batch *= tuned.NOISE
+            for kind in ("wide", "narrow"):
+                self._accounts[kind].share *= tuned.NOISE
         if probe.is_additive:
             account = self._accounts["axes"]
             account.share *= tuned.ADDITIVE

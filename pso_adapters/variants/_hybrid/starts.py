@@ -29,6 +29,7 @@ class Starts:
         self._switches, self._most = switches, checks.batch_limit(state.box.dimension)
         self._sample = Results(state.pbest.copy(), state.pbest_score.copy(), state.everyone)
         self.minima = hops.Minima(state.box.dimension)
+        self.least_batch = 4 + 3 * math.log(state.box.dimension)  # Hansen, table 1
         self.slopes: np.ndarray | None = None
         # The last records at which a descent, and exchanges, have been.
         self.descended = self.exchanged = ranking.FAILED
@@ -58,12 +59,10 @@ class Starts:
     def hop(self, state: State, turns: int, workers: int) -> Search:
         if self.is_unpolished(state):
             return self.descent(state, state.best, state.best_score)
-        draw = state.rng.random()
-        may_blend = len(self.minima.x) > 2 and draw < tuned.DIFFERENTIAL_HOPS
+        may_blend = len(self.minima.x) > 2 and state.rng.random() < tuned.DIFFERENTIAL_HOPS
         if may_blend and len(points := hops.differential_hops(state, self.minima)):
             return hops.Screening(points)
-        move = hops.nearby if draw > 1 - tuned.NEARBY_HOPS else hops.mutant_of_best
-        return hops.Screening(move(state)[None])
+        return hops.Screening(hops.mutant_of_best(state)[None])
 
     def axes(self, state: State, turns: int, workers: int) -> Search:
         return AxisSearch(state, state.best, state.best_score)
@@ -77,12 +76,12 @@ class Starts:
         return ExchangeSearch(self.minima.x[row], self.minima.score.item(row), self.slopes)
 
     def narrow(self, state: State, turns: int, workers: int) -> Search:
-        batch = max(_usual_batch(state), tuned.POPULATION_PER_WORKER * workers / 2)
+        batch = max(self.least_batch, tuned.POPULATION_PER_WORKER * workers / 2)
         spread = 0.1 * 10 ** (-2 * state.rng.random())
         return GaussianSearch(state, state.best, spread, min(batch, self._most))
 
     def wide(self, state: State, turns: int, workers: int) -> Search:
-        n, least = state.box.dimension, _usual_batch(state)
+        n, least = state.box.dimension, self.least_batch
         batch = least * min(1 + n / 3, 8) * 1.5 ** min(turns, 10)
         # A search that cannot converge on its part of what is left would be wasted.
         batch = min(batch, (planned_budget(state) - state.nfev) / 1.8 / (60 + 8 * n))
@@ -105,10 +104,6 @@ class Starts:
         if not turns:
             search.adopt(self._sample)
         return search
-
-
-def _usual_batch(state: State) -> float:
-    return 4 + 3 * math.log(state.box.dimension)  # Hansen, table 1
 
 
 def _progress(began_at: int, lifetime: float, state: State, spent: int) -> float:

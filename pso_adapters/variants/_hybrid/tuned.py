@@ -38,9 +38,13 @@ BONUS = 4
 MEMORY = 0.4
 # A turn that ends behind its rival multiplies its kind's share by this, at most twice in a row.
 DEMOTION = 0.3
+# Hops get this many times their share among integers, which no descent can move.
+INTEGER_HOPS = 3
+# Under noise, Gaussians get this many times their share and least batch, since they average.
+NOISE = 3
 # Axes get this many times their share if the objective is a sum of terms in one variable each.
 ADDITIVE = 10
-# A run that stops by itself gives random starts up to this many shares more while they agree.
+# A run that stops by itself gives random starts up to this many times more while they agree.
 AGREEING = 30
 # A descent that holds the record goes first for this part of the budget, or of 3000 evaluations
 # per variable. Its kind may run up this part of that as a debt.
@@ -50,8 +54,8 @@ WIDE_DESCENTS = 3
 # Populations are at least this part of the workers.
 POPULATION_PER_WORKER = 0.5
 
-# Hops: the parts that are differential steps among minima, and small moves of every variable.
-DIFFERENTIAL_HOPS, NEARBY_HOPS = 0.5, 0.3
+# The part of the hops that are differential steps among minima.
+DIFFERENTIAL_HOPS = 0.6
 # The first spread of a wide Gaussian, as a share of the box.
 WIDE_SPREAD = 0.15
 # The swarm: particles per variable at most, and evaluations of the budget per particle.
@@ -60,5 +64,8 @@ PARTICLES_PER_VARIABLE, BUDGET_PER_PARTICLE = 18, 400
 # Random starts that must end at the record: a better minimum whose basin is as wide is then
 # missed once in 128. Every eighth that ends elsewhere asks for one more.
 HITS, MISSES_PER_HIT = 7, 8
-# Otherwise a run ends after the lesser of these, times D**3 and times D, without progress.
-PATIENCE = 500, 2200
+
+
+def patience(n: int) -> float:
+    """Otherwise a run in `n` variables ends after this many evaluations without progress."""
+    return min(400 * n**4, max(2200 * n * min(max(n / 5, 1), 1.6), 5400))
