@@ -37,7 +37,8 @@ class Search(ABC):
     def gather(self, state: State, results: Results) -> None:
         """Take in results of the batch that was asked for."""
         self.spent += len(results.rows)
-        self._keep_best(results)
+        if len(results.rows):  # none are missing if an interrupt came as the last was taken in
+            self._keep_best(results)
         if self.finished or self.asked is None:
             return
         self._arrived.append(results)

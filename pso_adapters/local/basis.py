@@ -9,8 +9,8 @@ _LONGEST = 1e-3
 class Basis:
     """`columns @ columns.T` is the inverse Hessian, in the problem's own units.
 
-    A variable near a wall is `pinned`: its column is its own axis, pointing inward, and no
-    other column moves it. So no difference leaves the box.
+    A variable near a wall is `pinned`: its own column moves it inward, and no other column
+    moves it at all. So no difference leaves the box.
     """
 
     def __init__(self, lower: np.ndarray, upper: np.ndarray, scale: np.ndarray) -> None:
@@ -71,8 +71,15 @@ class Basis:
         """Take a Hessian and slopes measured in units of `lengths`. Returns the new slopes."""
         curvatures, axes = hessian.diagonal().copy(), np.eye(len(lengths))
         if np.count_nonzero(hessian) > np.count_nonzero(curvatures):
-            block = np.ix_(~self.pinned, ~self.pinned)
-            curvatures[~self.pinned], axes[block] = np.linalg.eigh(hessian[block])
+            pinned, free = self.pinned, ~self.pinned
+            curvatures[free], turn = np.linalg.eigh(hessian[np.ix_(free, free)])
+            axes[np.ix_(free, free)] = turn
+            if pinned.any() and (curvatures[free] > 0).all():
+                # The free variables follow a pinned one, so that it can leave along a valley.
+                cross = turn.T @ hessian[np.ix_(free, pinned)]
+                follow = cross / curvatures[free, None]
+                axes[np.ix_(free, pinned)] = -turn @ follow
+                curvatures[pinned] -= (cross * follow).sum(axis=0)
         directions, pulls = (self.columns * lengths) @ axes, rise @ axes
         # No step along a flat or concave direction is longer than the box.
         extent = (np.abs(directions) / self.reach[:, None]).max(axis=0)

@@ -15,13 +15,17 @@ _NEAR_ENOUGH = 0.4
 
 
 class Line(NamedTuple):
-    """`values_at` takes multiples of the direction; `longest` is the largest to try."""
+    """`values_at` takes multiples of the direction; `longest` is the largest to try.
+
+    Beyond the multiple `wall`, the box bends the line.
+    """
 
     values_at: Callable[[np.ndarray], Generator[np.ndarray, Any, np.ndarray]]
     value: float
     slope: float
     shortest: float
     longest: float
+    wall: float
 
     def vertex(self, t: float, found: float) -> float:
         """The minimum of the parabola that has the line's slope and passes through `found`."""
@@ -38,7 +42,9 @@ def backtrack(line: Line, t: float, is_thrifty: bool) -> Generator[np.ndarray, A
         if t < line.shortest:
             return 0.0, line.value
         least = (0.1 if tries < 2 else 0.02) * t
-        t = min(max(line.vertex(t, found), least), t / 2) if found < math.inf else t / 5
+        back = min(max(line.vertex(t, found), least), t / 2) if found < math.inf else t / 5
+        # Stopping short of the wall would only approach it, step after step.
+        t = line.wall if back < line.wall < t else back
     else:
         return 0.0, line.value
     for _ in range(_MAX_EXTENSIONS):

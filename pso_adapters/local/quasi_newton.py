@@ -121,7 +121,9 @@ class QuasiNewton:
         def values_at(multiples: np.ndarray) -> Steps:
             return self._values(x + multiples[:, None] * direction)
 
-        line = Line(values_at, self._value, slope, shortest, 4 / extent)
+        room = (np.where(direction > 0, self._upper, self._lower) - x) / direction
+        wall = (1 + 1e-12) * room.min(where=room > 0, initial=math.inf)
+        line = Line(values_at, self._value, slope, shortest, 4 / extent, wall)
         t, ahead = 1 / extent if math.isnan(self._stride) else min(1, 1 / extent), None
         if self._workers > 2:
             t, value, ahead = yield from self._try_ladder(line, t, direction, z)
@@ -147,6 +149,7 @@ class QuasiNewton:
             and (basis.near_walls(x, lengths) == basis.pinned).all()
         )
         multiples = t * LADDER[: max(2, spare // 2) if looks_ahead else workers]
+        multiples[-1] = line.wall if line.shortest < line.wall < t else multiples[-1]
         points = self._x + multiples[:, None] * direction
         if looks_ahead:
             points = np.vstack([points, self._inside(x) + (basis.columns * lengths).T])
@@ -189,7 +192,7 @@ class QuasiNewton:
         (lengths, moves), pinned = self._stencil(True), self._basis.pinned
         n = len(lengths)
         first, second = np.triu_indices(n) if n <= _HESSIAN_LIMIT else (np.arange(n),) * 2
-        wanted = (first == second) | ~(pinned[first] | pinned[second])
+        wanted = (first == second) | ~(pinned[first] & pinned[second])
         first, second = first[wanted], second[wanted]
         points = self._x + np.vstack([moves, moves[first] + moves[second]])
         rise = (yield from self._values(points)) - self._value

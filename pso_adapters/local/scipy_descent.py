@@ -57,8 +57,9 @@ def _solve(problem: Differences, method: str, iterations: int) -> None:
     # The first step is a whole box long, or a few Newton steps if that is shorter.
     unit[0] = max(unit[0], problem.least_curvature / 10)
     split = 1 + problem.n_inequalities
-    # Aim just inside the inequalities, since solvers converge on them from outside.
-    offset = -1e-11 * min(problem.stride, 1) * unit
+    # Aim just inside the inequalities, since solvers converge on them from outside. The answer
+    # then stays feasible however the user's own check rounds.
+    offset = -1e-11 * min(max(problem.stride, 0.01), 1) * unit
     offset[0], offset[split:] = first[0], 0
 
     def rows(which: slice | int, sign: int) -> dict[str, Any]:

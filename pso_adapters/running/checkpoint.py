@@ -70,9 +70,9 @@ class Checkpoint:
             found[rows.popleft()], self._cursor = self._cursor, self._cursor + 1
         replayed = len(found)
         for key, rows in waiting.items():
-            index = self._handed_over.pop(hash(key), None) if rows else None
+            index = self._handed_over.get(hash(key))
             if index is not None and stored.key(index) == key and stored.answers(index, need):
-                found[rows[0]] = index
+                found |= dict.fromkeys(rows, index)
         if not found:
             return []
         results = stored.take(list(found.values()), need == "gradient")

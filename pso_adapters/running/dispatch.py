@@ -94,7 +94,8 @@ class Dispatcher:
             self._tell(None, found)
 
     def _tell(self, tickets: Sequence[int] | None, found: Evaluations) -> None:
-        self._gradients += 0 if found.gradient is None else len(found.gradient)
+        if found.gradient is not None:
+            self._gradients += sum(map(found.is_called, range(len(found.x))))
         constraints = self._evaluator.objective.constraints
         self.engine.tell(tickets, constraints.fold(found) if constraints else found)
 
@@ -117,11 +118,10 @@ class AsynchronousDispatcher(Dispatcher):
         # No point waits in line, where it would hold up a more urgent one.
         while self._out < min(self._pool.capacity(), room):
             (ticket,), x, need = engine.ask_for(1)
-            if checkpoint is not None and checkpoint.answer(x, [0], need):
-                engine.forget(ticket)
-            else:
-                self._out += 1
-                self._pool.submit(ticket, x[0], need)
+            for _, found in checkpoint.answer(x, [0], need) if checkpoint else ():
+                return self._tell([ticket], found)
+            self._out += 1
+            self._pool.submit(ticket, x[0], need)
         self._pool.collect(self._deliver)
 
     def pause(self) -> None:

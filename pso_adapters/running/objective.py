@@ -47,8 +47,7 @@ class Objective:
         found = self._constraints_at(self.constraints, x, need)
         if np.any(called := found.called):
             found.values[called], gradient = self._call(x[called], need, vectorized)
-            if gradient is not None:
-                found.gradient = np.full(x.shape, np.nan)
+            if found.gradient is not None:
                 found.gradient[called] = gradient
         return found
 
@@ -79,6 +78,8 @@ class Objective:
         found = constraints.evaluate(x)
         if need == "constraints":
             found.called = np.zeros(len(x), bool)
+        elif need == "gradient":
+            found.gradient = np.full(x.shape, np.nan)
         return found
 
     def _call(

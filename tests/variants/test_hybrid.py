@@ -178,7 +178,7 @@ def test_the_population_is_where_the_search_is():
     result = pso.minimize(fun, bounds=BOX[:2], maxfev=3000, callback=history, rng=0)
     spread = [np.ptp(x, axis=0).max() for x in history.positions]
     assert min(spread) < 1e-3 < 1 < max(spread)
-    assert {*map(tuple, history.positions[-1])} == {*map(tuple, fun.x[: history.nfev[-1]][-24:])}
+    assert {*map(tuple, history.positions[60])} == {*map(tuple, fun.x[: history.nfev[60]][-24:])}
     assert {*map(tuple, result.population[1:])} <= {*map(tuple, fun.x[-24:])}
 
 

@@ -1,4 +1,4 @@
-"""Moves of two variables at once that leave the objective's steepest trend unchanged.
+"""Moves of two variables at once that stay in a crease of the objective.
 
 A penalty on a total, such as a demand to meet or a budget to keep, puts every good point in a
 crease. No single variable can move out of it and gain, but one can take over from another.
@@ -18,42 +18,46 @@ _SINGLE = 0.15
 _IDLE = 25
 
 
-class Trend(Search):
-    """The slopes at a random point, where a penalty dwarfs the rest of the objective."""
+class Crease(Search):
+    """Measures how the slopes jump between two points on either side of `start`."""
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, start: np.ndarray, score: complex) -> None:
+        super().__init__(start, score)
         box = state.box
-        self._point = box.snap(state.uniform(1))[0]
-        super().__init__(self._point)
-        steps = np.where(box.integer, 1, 1e-6 * box.width)
-        self._steps = np.where(self._point + steps > box.upper - 0.5 * box.integer, -steps, steps)
+        offset = np.maximum(1e-3 * box.width, box.integer) * state.rng.uniform(-1, 1, len(start))
+        self._sides = box.snap(start + np.array([offset, -offset]))
+        steps = np.where(box.integer, 1, 1e-7 * box.width)
+        self._steps = np.where(self._sides + steps > box.upper - 0.5 * box.integer, -steps, steps)
         self._scores = np.empty(0, complex)
-        self.slopes = np.zeros(box.dimension)
+        self.normal = np.zeros(box.dimension)
 
     def _next(self, state: State) -> Proposal:
-        n, done = len(self._point), len(self._scores)
-        # Axis -1 stands for the point itself.
-        axes = np.arange(done, min(done + checks.batch_limit(n), n + 1)) - 1
-        moved = self._point[axes] + self._steps[axes] * (axes >= 0)
-        return Proposal(along_axes(self._point, axes, moved), exact=True)
+        n, done = len(self.normal), len(self._scores)
+        side, axes = np.divmod(np.arange(done, min(done + checks.batch_limit(n), 2 * n + 2)), n + 1)
+        # Axis n stands for the side's point itself.
+        x, (rows,) = self._sides[side], (axes < n).nonzero()
+        x[rows, axes[rows]] += self._steps[side[rows], axes[rows]]
+        return Proposal(x, exact=True)
 
     def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
-        self._scores = score = np.append(self._scores, results.score)
-        if len(score) > len(self._point):
-            level = score.real if score[0].real > 0 else score.imag
+        self._scores = np.append(self._scores, results.score)
+        if len(self._scores) == 2 * len(self.normal) + 2:
+            score = self._scores.reshape(2, -1)
+            level = score.real if score.real.any() else score.imag
             with np.errstate(all="ignore"):
-                self.slopes = np.nan_to_num(
-                    (level[1:] - level[0]) / self._steps, posinf=0, neginf=0
-                )
+                slopes = (level[:, :-1] - level[:, -1:]) / self._steps
+                one, other = np.nan_to_num(slopes, posinf=0, neginf=0)
+                # With both on one side of the crease, its penalty dwarfs the other slopes.
+                self.normal = one - other if one @ other < 0 else one
             self.close()
 
 
 class ExchangeSearch(Search):
     """Tries exchanges from its best point until they have long failed."""
 
-    def __init__(self, start: np.ndarray, score: complex, slopes: np.ndarray) -> None:
+    def __init__(self, start: np.ndarray, score: complex, normal: np.ndarray) -> None:
         super().__init__(start, score)
-        self._slopes, self._mark, self._marked_at = slopes, score, 0
+        self._normal, self._mark, self._marked_at = normal, score, 0
 
     def _next(self, state: State) -> Proposal:
         box, rng, x, n = state.box, state.rng, self.best, len(self.best)
@@ -63,10 +67,12 @@ class ExchangeSearch(Search):
         other = (one + 1 + (draws[1] * (n - 1)).astype(int)) % n
         # Half go anywhere along the axis or onto a wall, and half take steps of many sizes.
         far = box.near_lower[one] + (1.2 * draws[2] - 0.1) * box.width[one]
-        near = x[one] + rng.standard_normal(count) * box.width[one] * 10 ** (-1 - 3 * draws[2])
+        # A move of one variable only gains by the little that is left to the crease's floor.
+        sizes = 10 ** np.where(draws[4] > _SINGLE, -1 - 3 * draws[2], -1 - 7 * draws[2])
+        near = x[one] + rng.standard_normal(count) * box.width[one] * sizes
         place = np.where(draws[3] < 0.5, far, near).clip(box.lower[one], box.upper[one])
         with np.errstate(all="ignore"):
-            rate = np.nan_to_num(-self._slopes[one] / self._slopes[other], posinf=0, neginf=0)
+            rate = np.nan_to_num(-self._normal[one] / self._normal[other], posinf=0, neginf=0)
             rate *= draws[4] > _SINGLE
             wanted = x[other] + rate * (place - x[one])
             granted = wanted.clip(box.lower[other], box.upper[other])

@@ -13,7 +13,7 @@ from . import tuned
 from .accounts import Account
 from .axes import AxisSearch
 from .convergence import Agreement
-from .exchange import ExchangeSearch, Trend
+from .exchange import Crease, ExchangeSearch
 from .particles import ParticleSearch
 from .probe import Probe
 from .starts import Starts, planned_budget
@@ -192,8 +192,9 @@ class Portfolio:
         is_record, is_last = ended.best_score == state.best_score, True
         if isinstance(ended, Probe):
             self._apply(state, ended)
-        elif isinstance(ended, Trend):
-            starts.slopes = ended.slopes
+        elif isinstance(ended, Crease):
+            search = ExchangeSearch(ended.best, ended.best_score, ended.normal)
+            self._open(turn.kind, search, turn.record)
         elif isinstance(ended, LocalSearch):
             is_level = self._agreement.is_level(state.best_score, ended.best_score)
             is_hit = (is_level and ended.ending.is_strict) or self._has_arrived(state, ended)
@@ -209,7 +210,7 @@ class Portfolio:
         self._choose_kinds(state)
         if not is_last:
             self._open(turn.kind, starts.descent(state, ended.best, ended.best_score), turn.record)
-        elif not isinstance(ended, (Probe, Trend)):
+        elif not isinstance(ended, (Probe, Crease)):
             starts.minima.add(state, ended.best, ended.best_score)
             if not tuned.KINDS[turn.kind].descends:
                 # A search from scratch must beat plain descents, and one from the record, that.

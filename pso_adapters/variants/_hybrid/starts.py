@@ -11,7 +11,7 @@ from ...engine.state import Results, State
 from ...local.search import LocalSearch
 from . import hops, tuned
 from .axes import AxisSearch
-from .exchange import ExchangeSearch, Trend
+from .exchange import Crease
 from .gaussian import GaussianSearch
 from .particles import ParticleSearch
 
@@ -30,7 +30,6 @@ class Starts:
         self._sample = Results(state.pbest.copy(), state.pbest_score.copy(), state.everyone)
         self.minima = hops.Minima(state.box.dimension)
         self.least_batch = 4 + 3 * math.log(state.box.dimension)  # Hansen, table 1
-        self.slopes: np.ndarray | None = None
         # The last records at which a descent, and exchanges, have been.
         self.descended = self.exchanged = ranking.FAILED
         # Whether descents from random points keep missing the record.
@@ -68,12 +67,10 @@ class Starts:
         return AxisSearch(state, state.best, state.best_score)
 
     def exchange(self, state: State, turns: int, workers: int) -> Search:
-        if self.slopes is None:
-            return Trend(state)
         if ranking.improves(state.best_score, self.exchanged, 1e-7) or not len(self.minima.x):
-            return ExchangeSearch(state.best, state.best_score, self.slopes)
+            return Crease(state, state.best, state.best_score)
         row = int(state.rng.random() ** 2 * len(self.minima.x))
-        return ExchangeSearch(self.minima.x[row], self.minima.score.item(row), self.slopes)
+        return Crease(state, self.minima.x[row], self.minima.score.item(row))
 
     def narrow(self, state: State, turns: int, workers: int) -> Search:
         batch = max(self.least_batch, tuned.POPULATION_PER_WORKER * workers / 2)
