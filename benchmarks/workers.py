@@ -4,7 +4,6 @@ import multiprocessing
 import time
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from itertools import product
 
 import common
@@ -17,16 +16,6 @@ import pso_adapters as pso
 BOUNDS = [(-5, 5)] * 10
 ROUNDS = (30, 100, 300)
 SECONDS, WORKERS = 15, 8
-
-
-@cache
-def problem(function, instance):
-    return ioh.get_problem(function, instance, len(BOUNDS))
-
-
-def errors_at(x, function, instance):
-    found = problem(function, instance)
-    return np.array(found(np.atleast_2d(x).tolist())) - found.optimum.y
 
 
 def by_round(mode, workers, errors, seed):
@@ -56,10 +45,12 @@ def by_round(mode, workers, errors, seed):
 
 
 def targets_by_round(mode, workers, function, instance):
-    best = []
-    for error in by_round(
-        mode, workers, lambda x: errors_at(x, function, instance), 100 * function + instance
-    ):
+    problem, best = ioh.get_problem(function, instance, len(BOUNDS)), []
+
+    def errors(x):
+        return np.array(problem(np.atleast_2d(x).tolist())) - problem.optimum.y
+
+    for error in by_round(mode, workers, errors, 100 * function + instance):
         best.append(min(error, best[-1]) if best else error)
         if len(best) == ROUNDS[-1] or error <= TARGETS[-1]:
             return [np.mean(best[:count][-1] <= TARGETS) for count in ROUNDS]
@@ -110,7 +101,7 @@ def wall_time(options):
     def share(solve, workers, **settings):
         def one(function, instance):
             error = solve(workers, (function, instance), **settings)
-            return np.mean(error - problem(function, instance).optimum.y <= TARGETS)
+            return np.mean(error - ioh.get_problem(function, instance, 10).optimum.y <= TARGETS)
 
         return common.mean_and_error(
             [np.mean([one(f, instance) for f in (2, 6, 8, 10, 17, 21)]) for instance in (1, 2, 3)],
