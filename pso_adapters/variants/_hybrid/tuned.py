@@ -45,7 +45,7 @@ NOISE = 3
 # Axes get this many times their share if the objective is a sum of terms in one variable each.
 ADDITIVE = 10
 # A run that stops by itself gives random starts up to this many times more while they agree.
-AGREEING = 30
+AGREEING = 80
 # A descent that holds the record goes first for this part of the budget, or of 3000 evaluations
 # per variable. Its kind may run up this part of that as a debt.
 URGENCY, DEBT = 0.15, 0.6
