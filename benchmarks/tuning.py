@@ -10,6 +10,7 @@ import bbob_measure
 import common
 import numpy as np
 import optuna
+import tuning_dirty
 import tuning_models
 import tuning_problems
 from sklearn.model_selection import RandomizedSearchCV
@@ -174,7 +175,69 @@ def awkward(options):
     return rows
 
 
-TABLES = [tables, in_flight, other_tables, swarm_and_model, continuous, models, awkward]
+def geometric_figure(values):
+    """The geometric mean, and the factor that is one standard error."""
+    logs = np.log(values)
+    return f"{np.exp(logs.mean()):.2g} ×/ {np.exp(logs.std(ddof=1) / len(logs) ** 0.5):.2f}"
+
+
+def dirty_regret(sampler, kind, seed):
+    study = new_study(sampler, seed)
+    study.optimize(tuning_dirty.dirty(kind, seed), 100)
+    told = (t for t in study.trials if t.value is not None and t.value < 1e6)
+    return max(min((trial.user_attrs["loss"] for trial in told), default=1), 1e-8)
+
+
+def dirty(options):
+    rows = [["regret at 100 trials (median)", *USUAL[:2]]]
+    for kind in tuning_dirty.DIRT:
+        regrets = [run(dirty_regret, sampler, options, [kind], range(12)) for sampler in USUAL[:2]]
+        rows.append([kind, *(f"{geometric_figure(x)} ({np.median(x):.2g})" for x in regrets)])
+    return rows
+
+
+PRUNERS = {
+    "none": optuna.pruners.NopPruner,
+    "median": optuna.pruners.MedianPruner,
+    "Hyperband": partial(optuna.pruners.HyperbandPruner, 1, tuning_dirty.EPOCHS),
+}
+
+
+def pruned_regret(sampler, kind, pruner, trainings, seed):
+    # Hyperband's brackets follow from the study's name.
+    options = {"pruner": PRUNERS[pruner](), "study_name": str(seed)}
+    study = optuna.create_study(sampler=new_study(sampler, seed).sampler, **options)
+    objective, epochs = tuning_dirty.training(kind, seed), trainings * tuning_dirty.EPOCHS
+    while epochs > 0:
+        study.optimize(objective, 1)
+        epochs -= study.get_trials(deepcopy=False)[-1].last_step
+    return max(study.best_trial.user_attrs["loss"], 1e-6)
+
+
+def pruners(options):
+    columns = [("PSOSampler", name) for name in PRUNERS]
+    columns += [("TPESampler", name) for name in list(PRUNERS)[1:]]
+    rows = [["regret, by the epochs of so many trainings", *map(", ".join, columns)]]
+    for kind, trainings in product(tuning_dirty.CURVES, (30, 80)):
+        regrets = (
+            run(pruned_regret, sampler, options, [kind], [pruner], [trainings], range(12))
+            for sampler, pruner in columns
+        )
+        rows.append([f"{kind}, {trainings}", *map(geometric_figure, regrets)])
+    return rows
+
+
+TABLES = [
+    dirty,
+    pruners,
+    tables,
+    in_flight,
+    other_tables,
+    swarm_and_model,
+    continuous,
+    models,
+    awkward,
+]
 
 if __name__ == "__main__":
     common.command_line(__doc__, {table.__name__: table for table in TABLES})

@@ -4,6 +4,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 import pso_adapters as pso
+from pso_adapters.adapters.optuna import host
 
 METHODS = [name for name in pso.methods.__all__ if name not in ("from_variant", "auto")]
 FIXTURES = Path(__file__).parent / "released" / "fixtures"
@@ -68,6 +69,11 @@ def mixed(trial):
 
 def params_of(study):
     return [trial.params for trial in study.trials]
+
+
+def state_of(study):
+    """The swarm that a study's sampler holds for it."""
+    return study.sampler._replays[host.identity(study)]._engine.state
 
 
 class Formula(BaseEstimator):

@@ -4,17 +4,25 @@ Points keep the user's own units, so a wide box costs no precision. Fixed variab
 left out, and put back on the way to the objective.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 # Open sides end here, where squares of coordinates are still finite.
 FAR = 1e150
 # axis -> (parent axis, parent's coordinates that switch the axis off), parents first.
-# An axis that is its own parent is always off.
 Conditions = dict[int, tuple[int, tuple[float, ...]]]
+
+
+class Imposed(NamedTuple):
+    """What the host will make of the points of one request."""
+
+    # Coordinates that it sets itself, by axis.
+    pinned: Mapping[int, float]
+    # Puts NaN on the axes of (n, D) points that it is expected not to use.
+    blank: Callable[[np.ndarray], None] | None = None
 
 
 class Grid(Protocol):
@@ -69,7 +77,7 @@ class Box:
         self._anchor = (self.start_lower + self.start_upper)[self._open] / 2
         self.categories, self.grids = np.array(categories, int), grids or {}
         self.conditions = conditions or {}
-        self.pinned: Mapping[int, float] = {}
+        self.imposed = Imposed({})
 
     @property
     def continuous(self) -> np.ndarray:
@@ -146,21 +154,27 @@ class Box:
         return np.arange(self._first[axis], self._last[axis] + 1)
 
     @contextmanager
-    def pinning(self, pinned: Mapping[int, float] | None) -> Iterator[None]:
-        """For one request, take it that the host will impose these coordinates."""
-        self.pinned = pinned or {}
+    def imposing(self, imposed: Imposed | None) -> Iterator[None]:
+        """For one request, take it that the host will change the points so."""
+        before, self.imposed = self.imposed, imposed or Imposed({})
         try:
             yield
         finally:
-            self.pinned = {}
+            self.imposed = before
+
+    def as_pinned(self, x: np.ndarray) -> np.ndarray:
+        """A copy of ``(n, D)`` points with the host's own coordinates."""
+        x = x + 0.0
+        for axis, coordinate in self.imposed.pinned.items():
+            x[:, axis] = coordinate
+        return x
 
     def as_evaluated(self, x: np.ndarray) -> np.ndarray:
         """A copy of ``(n, D)`` points with pins applied, and NaN on axes that are off."""
-        x = x + 0.0
-        for axis, coordinate in self.pinned.items():
-            x[:, axis] = coordinate
+        x = self.as_pinned(x)
         for axis, (parent, off) in self.conditions.items():
             column = x[:, parent]
-            is_off = np.isnan(column) | (column[:, None] == off).any(axis=1)
-            x[is_off | (parent == axis), axis] = np.nan
+            x[np.isnan(column) | (column[:, None] == off).any(axis=1), axis] = np.nan
+        if self.imposed.blank:
+            self.imposed.blank(x)
         return x

@@ -1,12 +1,13 @@
 """Ask and tell: the loop that every adapter drives. It never calls the objective."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from . import checks, ranking
+from .box import Imposed
 from .design import unit_design
 from .evaluations import Evaluations, Need
 from .problem import Problem
@@ -15,8 +16,6 @@ from .search import Search
 from .state import Proposal, Results, State
 from .variant import Variant
 from .visited import Visited
-
-Pins = Mapping[int, float]
 
 
 class Request(NamedTuple):
@@ -65,9 +64,9 @@ class Engine:
                 self._ledger.open(proposal)
         return self._hand_out(None, most)
 
-    def ask_for(self, n: int, pinned: Pins | None = None) -> Request:
-        """Exactly `n` points, of which the host will change the `pinned` coordinates."""
-        with self.state.box.pinning(pinned):
+    def ask_for(self, n: int, imposed: Imposed | None = None) -> Request:
+        """Exactly `n` points, knowing what the host will make of them."""
+        with self.state.box.imposing(imposed):
             parts = [self._hand_out(n, n)]
             first = parts[0].tickets.start
             while (missing := first + n - parts[-1].tickets.stop) > 0:
@@ -102,11 +101,8 @@ class Engine:
             self.state.visited.release(ticket)
         self._ledger.settle(round_, row)
 
-    def tell(self, tickets: Sequence[int] | None, found: Evaluations, covers: int = 0) -> None:
-        """Take results under their tickets, or with None at points that nobody proposed.
-
-        With `covers`, a point that was taken that often stands for any value of its unused axes.
-        """
+    def tell(self, tickets: Sequence[int] | None, found: Evaluations) -> None:
+        """Take results under their tickets, or with None at points that nobody proposed."""
         state, free = self.state, self.state.box.free
         score = ranking.scores(found.values, found.inequalities, found.equalities)
         gradient = None if found.gradient is None else found.gradient[:, free]
@@ -114,6 +110,7 @@ class Engine:
         results = Results(
             found.x, score, rows, None, found.inequalities, found.equalities, gradient
         )
+        results.estimates = found.estimates
         if tickets is None:
             x = found.x[:, free]
             if state.visited is not None:
@@ -129,14 +126,20 @@ class Engine:
             round_.proposal.then(state, results)
         else:
             self._tell_by_row(tickets, results, found.called)
-        if covers and state.visited is not None:
-            state.visited.close_branch(found.x[0], covers)
 
-    def is_exhausted(self, pinned: Pins | None = None) -> bool:
-        """Whether every configuration of a finite space is taken, given the `pinned` ones."""
+    def cover(self, name: int, x: np.ndarray, slack: np.ndarray) -> None:
+        """Let `x` stand for all points within `slack` of it, whatever its unused axes hold.
+
+        It takes the place of an earlier cover with that `name`.
+        """
+        assert self.state.visited is not None
+        self.state.visited.covers.put(name, x, slack)
+
+    def is_exhausted(self, imposed: Imposed | None = None) -> bool:
+        """Whether every configuration of a finite space is taken, given what is `imposed`."""
         if self.state.visited is None:
             return False
-        with self.state.box.pinning(pinned):
+        with self.state.box.imposing(imposed):
             return self.state.visited.is_exhausted()
 
     def drain(self) -> None:

@@ -45,6 +45,8 @@ class Evaluations(Rows):
     gradient: np.ndarray | None = None
     # Mask of the rows that cost a call of the objective; None means all.
     called: np.ndarray | None = None
+    # Shape (n,): the value that an evaluation was heading for when it was cut short, or NaN.
+    estimates: np.ndarray | None = None
 
     def is_called(self, row: int) -> bool:
         return self.called is None or bool(self.called[row])

@@ -44,6 +44,7 @@ class Results(Rows):
     # Set when `x` is not as proposed: which coordinates differ, and which went unused.
     changed: np.ndarray | None = None
     inactive: np.ndarray | None = None
+    estimates: np.ndarray | None = None
 
 
 class State:

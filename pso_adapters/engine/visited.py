@@ -8,8 +8,8 @@ import numpy as np
 
 from .box import Box
 
-# Each pattern of unused axes costs every check one more pass.
-_MAX_BRANCHES = 16
+# Random points that are tried last, where a grid cannot list all that is left.
+_LAST_TRIES = 2000
 # Bytes from which a point is kept as its hash.
 _LONGEST_KEY = 1000
 
@@ -20,6 +20,40 @@ def keys_of(x: np.ndarray) -> list[bytes]:
     data, size = canonical.tobytes(), 8 * x.shape[1]
     keys = [data[row * size : (row + 1) * size] for row in range(len(x))]
     return keys if size < _LONGEST_KEY else [hashlib.blake2b(key).digest() for key in keys]
+
+
+class Covers:
+    """Regions in which every point is the same configuration as one that was taken."""
+
+    def __init__(self, dimension: int) -> None:
+        self._rows: dict[int, int] = {}
+        # Lower and upper ends, as (2, D, regions).
+        self._ends = np.empty((2, dimension, 0))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def put(self, name: int, x: np.ndarray, slack: np.ndarray) -> None:
+        row = self._rows.setdefault(name, len(self._rows))
+        if row == self._ends.shape[2]:
+            self._ends = np.pad(self._ends, [(0, 0), (0, 0), (0, row + 8)])
+        self._ends[:, :, row] = np.where(np.isnan(x), [[-np.inf], [np.inf]], [x - slack, x + slack])
+
+    def open_axes(self, x: np.ndarray) -> np.ndarray:
+        """Mask of the axes that a region around the point `x` leaves open."""
+        low, high = self._ends[:, :, : len(self)]
+        around = ((low <= x[:, None]) & (x[:, None] <= high)).all(axis=0)
+        return np.asarray(np.isinf(low[:, around]).any(axis=1))
+
+    def hold(self, x: np.ndarray) -> np.ndarray:
+        """Mask of the ``(n, D)`` points that lie in a region."""
+        regions, inside = np.arange(len(self)), np.ones((len(x), len(self)), bool)
+        for axis, column in enumerate(x.T[:, :, None]):
+            low, high = self._ends[:, axis, regions]
+            inside &= (low <= column) & (column <= high)
+            is_hit = inside.any(axis=0)
+            regions, inside = regions[is_hit], inside[:, is_hit]
+        return np.asarray(inside.any(axis=1))
 
 
 class Visited:
@@ -34,8 +68,7 @@ class Visited:
         )
         # Fewer points than this cannot be all.
         self._least_count = math.prod(float(count) for count in counts if count < np.inf)
-        # Points that stand for every value of their unused axes, by those axes.
-        self._branches: dict[tuple[int, ...], set[bytes]] = {}
+        self.covers = Covers(box.dimension)
         self.pending: dict[int, np.ndarray] = {}
 
     def hold(self, ticket: int, x: np.ndarray) -> None:
@@ -53,14 +86,10 @@ class Visited:
         """Take ``(n, D)`` points for good."""
         self._taken.update(keys_of(x))
 
-    def close_branch(self, x: np.ndarray, after: int) -> None:
-        """Once `x` was taken `after` times, let it cover any value of its unused axes."""
-        (key,), unused = keys_of(x[None]), tuple(np.flatnonzero(np.isnan(x)).tolist())
-        # A continuous coordinate will not come again by chance.
-        may_recur = np.isnan(x[self._box.continuous]).all()
-        has_room = unused in self._branches or len(self._branches) < _MAX_BRANCHES
-        if may_recur and has_room and self._taken[key] >= after:
-            self._branches.setdefault(unused, set()).add(key)
+    def axes_used_by(self, x: np.ndarray) -> np.ndarray:
+        """Mask for the point `x`, by what is known. A replay would not repeat a request's guess."""
+        with self._box.imposing(None):
+            return ~np.isnan(self._box.as_evaluated(x[None])[0]) & ~self.covers.open_axes(x)
 
     def is_taken(self, evaluated: np.ndarray) -> bool:
         return bool(self._taken.get(keys_of(evaluated[None])[0]))
@@ -69,12 +98,11 @@ class Visited:
         """Mask of the ``(n, D)`` points that are neither taken nor among `besides`."""
         taken, mask = self._taken.get, self._box.as_evaluated
         also = () if besides is None or not len(besides) else keys_of(mask(besides))
-        x = mask(x)
-        fresh = np.array([not taken(key) and key not in also for key in keys_of(x)])
-        for unused, closed in self._branches.items():
-            blurred = x.copy()
-            blurred[:, unused] = np.nan
-            fresh &= [key not in closed for key in keys_of(blurred)]
+        fresh = np.array([not taken(key) and key not in also for key in keys_of(mask(x))])
+        if self._box.imposed.blank:  # it is only a guess
+            fresh &= [not taken(key) for key in keys_of(self._box.as_pinned(x))]
+        if self.covers:
+            fresh[fresh] = ~self.covers.hold(self._box.as_pinned(x[fresh]))
         return fresh
 
     def is_exhausted(self) -> bool:
@@ -84,7 +112,7 @@ class Visited:
         grid = self._every_point(self._box.lower, np.random.default_rng(0), len(self._taken))
         if grid is None or self.is_fresh(grid).any():
             return False
-        self._is_full = not self._box.pinned
+        self._is_full = not any(self._box.imposed)
         return True
 
     def nearest_fresh(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -102,9 +130,13 @@ class Visited:
             if (fresh := self.is_fresh(tries)).any():
                 return tries[fresh.argmax()]
         grid = self._every_point(x, rng, 100 * len(self._taken))
-        if grid is None or not (fresh := self.is_fresh(grid)).any():
-            return x
-        return rng.choice(grid[fresh])
+        if grid is not None and (fresh := self.is_fresh(grid)).any():
+            return rng.choice(grid[fresh])
+        if self.covers:
+            tries = box.snap(box.from_unit(rng.random((_LAST_TRIES, box.dimension))))
+            if (fresh := self.is_fresh(tries)).any():
+                return tries[fresh.argmax()]
+        return x
 
     def _every_point(self, x: np.ndarray, rng: np.random.Generator, most: int) -> np.ndarray | None:
         """All configurations, or None if over `most`. A continuous axis gets one draw."""
@@ -112,7 +144,7 @@ class Visited:
         unconditional = [axis for axis in range(box.dimension) if axis not in box.conditions]
         points = box.snap(x[None])
         for axis in [*unconditional, *box.conditions]:
-            active = ~np.isnan(box.as_evaluated(points)[:, axis])
+            active = ~np.isnan(box.as_evaluated(points)[:, axis]) | (axis not in box.conditions)
             count = box.level_count(axis)
             if count == np.inf:
                 points[:, axis] = box.from_unit(rng.random(points.shape))[:, axis]

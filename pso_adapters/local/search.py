@@ -64,7 +64,7 @@ class LocalSearch(Search):
         self._start = box.snap(start[None])[0]
         super().__init__(self._start, score)
         self._allowance, self.ending = allowance, Ending(None, False)
-        in_use = ~np.isnan(box.as_evaluated(self._start[None])[0])
+        in_use = state.visited.axes_used_by(self._start) if state.visited else True
         self._axes = axes = np.flatnonzero(box.continuous & in_use)
         self._levels: deque[complex] = deque(maxlen=_LOOK_BACK)
         # What is known at the best point, where each pass of SciPy's solvers begins.
@@ -99,7 +99,8 @@ class LocalSearch(Search):
             moved, points = points, np.tile(self._start, (len(points), 1))
             points[:, self._axes] = moved
         # The start is wanted again for its constraint values or its gradient.
-        return Proposal(points, exact=True, inside=True, need=need, may_repeat=not self.spent)
+        is_start = not self.spent and len(points) == 1 and bool((points == self._start).all())
+        return Proposal(points, exact=True, inside=True, need=need, may_repeat=is_start)
 
     def _request(self) -> tuple[np.ndarray, Need]:
         request = self._solver.request

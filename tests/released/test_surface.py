@@ -14,7 +14,7 @@ from sklearn.datasets import load_iris
 
 import pso_adapters as pso
 
-from ..helpers import FIXTURES, params_of
+from ..helpers import FIXTURES, params_of, state_of
 from . import record
 
 RELEASES = ["213487c"]
@@ -57,7 +57,7 @@ def test_a_stored_study_goes_on_with_every_trial(stored):
     trials = stored["study"]._storage._studies[0].trials
     study.add_trials(trials)
     study.optimize(record.objective, n_trials=15)
-    assert study.sampler._replays[study.study_name]._engine.state.spent == 34
+    assert state_of(study).spent == 34
     assert study.best_value < min(trial.value for trial in trials)
 
 

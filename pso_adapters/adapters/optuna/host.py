@@ -1,21 +1,57 @@
 """The private names of Optuna that the sampler needs, and the attribute it stores."""
 
 import hashlib
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from optuna.distributions import BaseDistribution
 from optuna.study import Study
 from optuna.trial import FrozenTrial
 
+from ...engine import checks
 from ...engine.visited import keys_of
 
 TAG = "pso_adapters"
 TAG_VERSION = 1
+# Where Optuna's samplers store what `constraints_func` returns.
+_CONSTRAINTS = "constraints"
+ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
     """Every trial, by number and read-only. Under Hyperband, ``get_trials`` is one bracket."""
     return study._storage.get_all_trials(study._study_id, deepcopy=False)
+
+
+def identity(study: Study) -> tuple[int, str]:
+    """What tells a study from the others in this process, while its storage lives."""
+    return id(study._storage), study.study_name
+
+
+def constraints_of(trial: FrozenTrial) -> list[float]:
+    """A trial's constraints, however they were given; NaN if they could not be computed."""
+    if (listed := trial.system_attrs.get(_CONSTRAINTS, ())) is None:
+        return [math.nan]
+    named = getattr(trial, "constraints", None)  # from Optuna 5, with the listed ones
+    return list(listed) if named is None else [value for _, value in sorted(named.items())]
+
+
+def write_constraints(study: Study, trial: FrozenTrial, constraints_func: ConstraintsFunc) -> None:
+    """Store a trial's constraints as Optuna's samplers do: None if there is an error."""
+    values = None
+    try:
+        found = checks.floats("The values of constraints_func", constraints_func(trial)).ravel()
+        if np.isnan(found).any():
+            raise ValueError("constraints_func returned NaN. Return inf for an infeasible trial.")
+        values = tuple(found.tolist())
+    finally:
+        study._storage.set_trial_system_attr(trial._trial_id, _CONSTRAINTS, values)
+
+
+def contains(distribution: BaseDistribution, number: float) -> bool:
+    return distribution._contains(number)
 
 
 def fixed_values(study: Study, trial: FrozenTrial) -> dict[str, Any]:

@@ -6,130 +6,124 @@ state. With several workers their states differ a little, and each corrects its 
 the parameters that a trial really had.
 """
 
-import math
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from optuna.distributions import BaseDistribution
-from optuna.study import Study, StudyDirection
+from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ...engine.box import Conditions
+from ...engine.box import Imposed
 from ...engine.core import Engine
-from ...engine.evaluations import Evaluations
 from ...engine.problem import Problem
 from ...engine.variant import Variant
-from ..space import box_of
 from . import host
+from .outcomes import Outcomes
 from .space import Space
-from .tracker import SpaceTracker
+from .structure import Structure
 
 _MAX_REDRAWS = 8
+
+
+class Plan(NamedTuple):
+    """What the swarm chose for a trial, as values of the axes of `space`."""
+
+    space: Space
+    chosen: dict[str, Any]
 
 
 class Replay:
     """One study's engine, rebuilt from its trials whenever the search space changes."""
 
     def __init__(self, variant: Variant, seed: int) -> None:
-        self._variant, self._seed = variant, seed
-        self._tracker = SpaceTracker()
-        self._trials: list[FrozenTrial] = []
-        self._unfinished: list[int] = []
-        self._retried: set[int] = set()
+        self._variant, self.seed, self.structure = variant, seed, Structure()
+        self.plans: dict[int, Plan] = {}
+        # The distribution with which the objective last asked this process for each name.
+        self.asked: dict[str, BaseDistribution] = {}
         self._space: Space | None = None
-        self._cursor, self._sign = 0, 1.0
-        # Trials whose result the engine has not had, and the ticket of each that holds one.
-        self._waiting: dict[int, int | None] = {}
-        # Per running trial, where the swarm put each name whose range is not known ahead.
-        self.shares: dict[int, dict[str, float]] = {}
+        self._added: dict[int, int] = {}
 
-    def follows(self, trials: list[FrozenTrial]) -> bool:
-        """Whether `trials` continue the ones seen, and are not another study's of that name."""
-        known = next((t for t in reversed(self._trials) if t.datetime_start is not None), None)
-        if known is None or len(trials) < len(self._trials):
-            return known is None
-        return trials[known.number].datetime_start == known.datetime_start
-
-    def read(self, trials: list[FrozenTrial]) -> dict[str, BaseDistribution]:
-        """Look at what is new in the study, and return its search space."""
-        numbers = [*self._unfinished, *range(len(self._trials), len(trials))]
-        self._trials, self._unfinished = trials, []
-        for trial in (trials[number] for number in numbers):
-            finished = trial.state.is_finished()
-            self._tracker.see(trial, finished)
-            self._retried.update(trial.system_attrs.get("retry_history", ()))
-            if trial.state == TrialState.COMPLETE:
-                self._tracker.see_structure(trial)
-            elif not finished:
-                self._unfinished.append(trial.number)
-        return self._tracker.distributions
-
-    def propose(
+    def plan(
         self, study: Study, trial: FrozenTrial, distributions: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        """Values for `trial`, which is tagged as the swarm's."""
-        dependent, space = self._tracker.dependent - distributions.keys(), self._space
-        if not distributions and not dependent:
-            return {}
-        if space is None or (space.distributions, space.dependent) != (distributions, dependent):
-            space = Space(distributions, dependent)
-        conditions = self._tracker.conditions(space)
-        if space is not self._space or conditions != self._engine.state.box.conditions:
-            self._restart(space, conditions)
-        self._sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-        self._catch_up(space, trial.number)
-        values = space.decode(self._draw(space, study, trial))
-        self.shares[trial.number] = {name: values.pop(name) for name in dependent}
-        return values
+    ) -> Plan:
+        """Choose a point for `trial`, which is tagged as the swarm's."""
+        fixed = host.fixed_values(study, trial)
+        space = self.structure.space(distributions, fixed)
+        x = np.empty(0)
+        if space.axes:
+            activity = self.structure.activity(space)
+            added = activity.added if activity else {}
+            if space is not self._space or added != self._added:
+                self._restart(study, space, added)
+            pins = {
+                axis: space.coordinate(name, fixed[name])
+                for axis, name in enumerate(space.axes)
+                if name in fixed and name not in space.dependent
+            }
+            pinned = {axis: pin for axis, pin in pins.items() if pin is not None}
+            imposed = Imposed(pinned, activity.blank if activity else None)
+            self._catch_up(space, trial.number, imposed)
+            x = self._draw(study, trial, imposed)
+        self.plans = {n: self.plans[n] for n in self.structure.unfinished if n in self.plans}
+        self.plans[trial.number] = Plan(space, space.decode(x))
+        return self.plans[trial.number]
 
-    def _restart(self, space: Space, conditions: Conditions) -> None:
+    def close(self) -> None:
         if self._space is not None:
             self._engine.close()
-        problem = Problem(box_of(list(space.axes.values()), conditions), distinct=True)
-        self._engine: Engine = Engine(problem, self._variant, np.random.default_rng(self._seed))
-        self._space, self._cursor, self._waiting = space, 0, {}
 
-    def _draw(self, space: Space, study: Study, trial: FrozenTrial) -> np.ndarray:
-        engine, fixed = self._engine, host.fixed_values(study, trial)
-        pins = {
-            axis: space.coordinate(name, fixed[name])
-            for axis, name in enumerate(space.axes)
-            if name in fixed and name not in space.dependent
-        }
-        pinned = {axis: pin for axis, pin in pins.items() if pin is not None}
-        drawn: list[int] = []
+    def _restart(self, study: Study, space: Space, added: dict[int, int]) -> None:
+        self.close()
+        rng = np.random.default_rng(self.seed)
+        self._engine: Engine = Engine(Problem(space.box, distinct=True), self._variant, rng)
+        self._space, self._added, self._cursor = space, added, 0
+        self._outcomes = Outcomes(study.directions, space.box)
+        # Trials whose result the engine has not had, and the ticket of each that holds one.
+        self._waiting: dict[int, int | None] = {}
+
+    def _draw(self, study: Study, trial: FrozenTrial, imposed: Imposed) -> np.ndarray:
+        engine, drawn = self._engine, list[int]()
         for _ in range(_MAX_REDRAWS):
-            tickets, x, _ = engine.ask_for(1, pinned)
+            tickets, x, _ = engine.ask_for(1, imposed)
             drawn += tickets
             claim = host.claim_of(engine.point_of(tickets[0]))
             host.write_tag(study, trial, claim)
-            if not self._is_contested(study, trial.number, claim) or engine.is_exhausted(pinned):
+            if not self._is_contested(study, trial.number, claim) or engine.is_exhausted(imposed):
                 break
         self._waiting[trial.number] = drawn.pop()
         for ticket in drawn:
-            self._engine.forget(ticket)
+            engine.forget(ticket)
         return x[0]
 
-    def _catch_up(self, space: Space, own: int) -> None:
+    def _catch_up(self, space: Space, own: int, imposed: Imposed) -> None:
+        trials = self.structure.trials
         if (held := self._waiting.pop(own, None)) is not None:
             self._engine.forget(held)
-        for trial in self._trials[self._cursor : own]:
-            # A trial was sampled knowing only the results that had come by then.
-            self._take_results(space, trial.datetime_start)
-            self._waiting[trial.number] = self._ticket_for(space, trial)
-        self._cursor = max(self._cursor, own + 1)
+        for trial in trials[self._cursor :]:
+            if trial.number != own:
+                # A trial was sampled knowing only the results that had come by then.
+                self._take_results(space, trial.datetime_start)
+                self._waiting[trial.number] = self._ticket_for(space, trial)
+        self._cursor = len(trials)
         self._take_results(space, None)
         for number, ticket in self._waiting.items():
-            trial = self._trials[number]
             if ticket is None:
-                self._waiting[number] = self._ticket_for(space, trial)
-            elif (x := space.encode(trial)) is not None and not np.isnan(x).any():
-                self._engine.replace(ticket, x)
+                ticket = self._waiting[number] = self._ticket_for(space, trials[number])
+            if ticket is not None and (x := space.encode(trials[number])) is not None:
+                # Until a running trial has all its values, its ticket holds the point better.
+                guess = np.nan_to_num(x[None])
+                if imposed.blank:
+                    imposed.blank(guess)
+                if np.isnan(guess[0, np.isnan(x)]).all() and not np.isnan(x).all():
+                    self._engine.replace(ticket, x)
+                    if space.dependent:
+                        self._engine.cover(number, x, space.slack(trials[number]))
 
     def _ticket_for(self, space: Space, trial: FrozenTrial) -> int | None:
         """A ticket for a trial that the swarm sampled, or that ran beside the next; else None."""
-        following = self._trials[min(trial.number + 1, len(self._trials) - 1)]
+        trials = self.structure.trials
+        following = trials[min(trial.number + 1, len(trials) - 1)]
         ended, next_began = trial.datetime_complete, following.datetime_start
         overlaps = following is not trial and ended and next_began and ended > next_began
         is_open = trial.params or "fixed_params" not in trial.system_attrs
@@ -140,27 +134,39 @@ class Replay:
         return self._engine.assume(np.full(len(space.axes), np.nan) if x is None else x)
 
     def _take_results(self, space: Space, until: datetime | None) -> None:
-        for number in list(self._waiting):
-            trial = self._trials[number]
-            ended = trial.datetime_complete
-            if trial.state.is_finished() and not (until and ended and ended > until):
-                self.shares.pop(number, None)
-                self._tell(space, trial, self._waiting.pop(number))
+        trials = self.structure.trials
+        for number in [number for number in self._waiting if trials[number].state.is_finished()]:
+            ended = trials[number].datetime_complete
+            if not (until and ended and ended > until):
+                self._tell(space, trials[number], self._waiting.pop(number))
 
     def _tell(self, space: Space, trial: FrozenTrial, ticket: int | None) -> None:
         engine, x = self._engine, space.encode(trial)
-        if x is None or np.isnan(x).all() or trial.number in self._retried:
+        if x is None or (unused := np.isnan(x)).all() or trial.number in self.structure.retried:
             if ticket is not None:
                 engine.forget(ticket)
             return
         if ticket is not None:
             engine.replace(ticket, x)
-        # A trial that did without known parameters stands for all their values. One that
-        # failed or was pruned may have been cut short by chance, so it must happen twice.
-        unused = [self._tracker.first_used.get(n, 0) for n in space.axes if n not in trial.params]
-        covers = 1 if trial.state == TrialState.COMPLETE else 2
-        covers *= np.isnan(x).any() and all(first < trial.number for first in unused)
-        engine.tell(None if ticket is None else [ticket], _result_of(trial, x, self._sign), covers)
+        engine.tell(None if ticket is None else [ticket], self._outcomes.of(trial, x))
+        if (space.dependent or unused.any()) and self._ended_there(trial, unused):
+            engine.cover(trial.number, x, space.slack(trial))
+
+    def _ended_there(self, trial: FrozenTrial, unused: np.ndarray) -> bool:
+        """Whether any trial with these values would do without the `unused` axes too."""
+        if any(unused[axis] and trial.number < since for axis, since in self._added.items()):
+            return False
+        if trial.state == TrialState.COMPLETE or not unused.any():
+            return True
+        # It may have been cut short by chance, so it must happen twice, and never otherwise.
+        assert self._space is not None
+        x, earlier = self._space.encode(trial), self.structure.trials[: trial.number]
+        points = [p for t in earlier if (p := self._space.encode(t)) is not None]
+        if x is None or not points:
+            return False
+        known = np.array(points)
+        alike = known[(known == x)[:, ~unused].all(axis=1)]
+        return bool(len(alike) and np.isnan(alike[:, unused]).all())
 
     def _is_contested(self, study: Study, own: int, claim: str) -> bool:
         """Whether another worker has just chosen the same point.
@@ -168,19 +174,6 @@ class Replay:
         Each writes its claim and then reads the others', so at least one of two notices.
         """
         trials = host.all_trials(study)
-        others = [*self._unfinished, *range(len(self._trials), len(trials))]
+        others = [*self.structure.unfinished, *range(len(self.structure.trials), len(trials))]
         tags = (host.read_tag(trials[number]) for number in others if number != own)
         return any(tag and tag["claim"] == claim for tag in tags)
-
-
-def _result_of(trial: FrozenTrial, x: np.ndarray, sign: float) -> Evaluations:
-    """A finished trial's value to minimise, and its constraints."""
-    constraints = [value for _, value in sorted(getattr(trial, "constraints", {}).items())]
-    failed = trial.state == TrialState.FAIL
-    value = math.nan if failed or trial.value is None else sign * trial.value
-    if trial.state == TrialState.PRUNED:
-        # Its value is not comparable with a finished one's. As a violation, it ranks below
-        # every feasible complete trial: by how far it got, and then by its last report.
-        report = 0.0 if math.isnan(value) else 0.5 - math.atan(math.asinh(value)) / math.pi
-        value, constraints = math.inf, [*constraints, 1 / (1 + (trial.last_step or 0) + report)]
-    return Evaluations(x[None], np.array([value]), np.array([constraints]) if constraints else None)

@@ -2,21 +2,29 @@
 
 import threading
 import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    check_distribution_compatibility,
+)
 from optuna.samplers import BaseSampler
 from optuna.study import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from ...variants._table import Method, choose_for_tuning
 from ..arguments import Seed, generator
 from . import host
 from .replay import Replay
-from .space import value_at
+from .space import is_same, value_at, value_of
 
 _SWARM_SIZE = 10
+# Studies whose swarms a sampler keeps. Another's is rebuilt from its trials.
+_KEPT_STUDIES = 32
 
 
 class PSOSampler(BaseSampler):
@@ -31,6 +39,10 @@ class PSOSampler(BaseSampler):
         A name gets settings suited to short runs, such as ten particles. A configured
         variant keeps its settings.
     seed : int, optional
+        With none, each study gets trials of its own.
+    constraints_func : callable, optional
+        Gives a sequence of floats for a complete or pruned ``FrozenTrial``, which is feasible
+        if all are at most 0. From Optuna 5, ``trial.set_constraint`` does the same.
 
     Examples
     --------
@@ -44,14 +56,30 @@ class PSOSampler(BaseSampler):
 
     __module__ = "pso_adapters"
 
-    def __init__(self, method: Method = "auto", *, seed: Seed = None) -> None:
+    # What a sampler lacks that was pickled before these existed.
+    _is_seeded = True
+    _constraints_func: host.ConstraintsFunc | None = None
+
+    def __init__(
+        self,
+        method: Method = "auto",
+        *,
+        seed: Seed = None,
+        constraints_func: host.ConstraintsFunc | None = None,
+    ) -> None:
+        if constraints_func is not None and not callable(constraints_func):
+            raise TypeError(
+                "constraints_func must be a function from a trial to a sequence of floats, "
+                f"got {constraints_func!r:.100}."
+            )
         self._variant = choose_for_tuning(method, _SWARM_SIZE)
-        self._seed = int(generator(seed, "seed").integers(2**63))
+        self._seed, self._is_seeded = int(generator(seed, "seed").integers(2**63)), seed is not None
+        self._constraints_func = constraints_func
         self._lock = threading.Lock()
-        self._replays: dict[str, Replay] = {}
+        self._replays: dict[tuple[int, str], Replay] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_variant": self._variant, "_seed": self._seed}
+        return {k: v for k, v in vars(self).items() if k not in ("_lock", "_replays")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=threading.Lock(), _replays={})
@@ -62,26 +90,26 @@ class PSOSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Every parameter that the study has used, conditional ones included."""
-        with self._lock:
-            return self._replay(study)[1]
+        """The parameters with a steady range that the objective has asked this sampler for.
+
+        The swarm sets the others too, through `sample_independent`.
+        """
+        with self._reading(study) as replay:
+            # Optuna raises if a name is offered in another kind or scale than it is asked for.
+            return {
+                name: one
+                for name, one in replay.structure.steady.items()
+                if name in replay.asked and _is_compatible(one, replay.asked[name])
+            }
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """The swarm's next point."""
-        with self._lock:
-            replay, known = self._replay(study)
-            # PartialFixedSampler hides its names, but earlier trials differ in them.
-            hidden = known.keys() & host.fixed_values(study, trial).keys() - search_space.keys()
-            varying = {name: one for name, one in search_space.items() if not one.single()}
-            try:
-                values = replay.propose(study, trial, varying | {n: known[n] for n in hidden})
-            except BaseException:
-                # An interrupt may have left it half updated; the study can rebuild it.
-                del self._replays[study.study_name]
-                raise
-            return {name: value for name, value in values.items() if name not in hidden}
+        varying = {name: one for name, one in search_space.items() if not one.single()}
+        with self._reading(study) as replay:
+            chosen = replay.plan(study, trial, varying).chosen
+        return {name: value_of(one, chosen[name]) for name, one in varying.items()}
 
     def sample_independent(
         self,
@@ -90,23 +118,59 @@ class PSOSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        """The swarm's value within a range that varies; random at a parameter's first use."""
-        _require_one_objective(study)
-        replay = self._replays.get(study.study_name)
-        share = replay.shares.get(trial.number, {}).get(param_name) if replay else None
-        if share is None:
-            seed = [self._seed, trial.number, zlib.crc32(param_name.encode())]
-            share = np.random.default_rng(seed).random()
-        return value_at(param_distribution, share)
+        """The swarm's value for the trial; a random one if it has none in this range."""
+        with self._reading(study) as replay:
+            replay.asked[param_name] = param_distribution
+            plan, seed = replay.plans.get(trial.number), replay.seed
+        if plan is not None and param_name in plan.chosen:
+            chosen, known = plan.chosen[param_name], plan.space.distributions.get(param_name)
+            if known is None:
+                return value_at(param_distribution, chosen)
+            if is_same(known, param_distribution) or _fits(chosen, known, param_distribution):
+                return value_of(param_distribution, chosen)
+        rng = np.random.default_rng([seed, trial.number, zlib.crc32(param_name.encode())])
+        return value_at(param_distribution, rng.random())
 
-    def _replay(self, study: Study) -> tuple[Replay, dict[str, BaseDistribution]]:
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        """Store what `constraints_func` gives for a complete or pruned trial."""
+        if self._constraints_func and state in (TrialState.COMPLETE, TrialState.PRUNED):
+            host.write_constraints(study, trial, self._constraints_func)
+
+    @contextmanager
+    def _reading(self, study: Study) -> Iterator[Replay]:
+        """The study's replay, up to date and for this thread alone."""
         _require_one_objective(study)
-        trials = host.all_trials(study)
-        replay = self._replays.get(study.study_name)
-        if replay is None or not replay.follows(trials):
-            replay = Replay(self._variant, self._seed)
-            self._replays = {study.study_name: replay}
-        return replay, replay.read(trials)
+        with self._lock:
+            key, trials = host.identity(study), host.all_trials(study)
+            # It is put back last, since an interrupt may leave it half updated.
+            replay = self._replays.pop(key, None)
+            if replay is None or not replay.structure.is_continued_by(trials):
+                replay = Replay(self._variant, self._seed_for(study, trials))
+            replay.structure.read(trials)
+            yield replay
+            self._replays[key] = replay
+            if len(self._replays) > _KEPT_STUDIES:
+                self._replays.pop(next(iter(self._replays))).close()
+
+    def _seed_for(self, study: Study, trials: list[FrozenTrial]) -> int:
+        began = next((trial.datetime_start for trial in trials if trial.datetime_start), None)
+        own = zlib.crc32(f"{study.study_name} {began}".encode())
+        return self._seed if self._is_seeded else self._seed ^ own
+
+
+def _is_compatible(one: BaseDistribution, other: BaseDistribution) -> bool:
+    with suppress(ValueError):
+        check_distribution_compatibility(one, other)
+        return True
+    return False
+
+
+def _fits(value: Any, known: BaseDistribution, asked: BaseDistribution) -> bool:
+    """Whether a number that was chosen for one range is valid in another."""
+    is_number = type(known) is type(asked) and not isinstance(known, CategoricalDistribution)
+    return is_number and host.contains(asked, value)
 
 
 def _require_one_objective(study: Study) -> None:

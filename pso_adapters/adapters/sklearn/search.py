@@ -7,16 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.core import Engine
-from ...engine.evaluations import Evaluations
-from ...engine.problem import Limits, Problem
 from ...variants._table import Method, choose_for_tuning
 from ..arguments import generator
 from .host import Batches, BatchSearchCV, Fit
-from .space import Space, identity
-
-# Random points with nothing new, after which the space counts as exhausted.
-_MAX_DRAWS = 2000
+from .space import Space
+from .steering import Steering
 
 
 class PSOSearchCV(BatchSearchCV):
@@ -38,7 +33,7 @@ class PSOSearchCV(BatchSearchCV):
     guide_metric : str, optional
         With several metrics, the one to maximise. By default the one that `refit` names.
     random_state : int, RandomState or Generator, optional
-        One seed gives one search, whatever `n_jobs`.
+        One seed gives one search, whatever `n_jobs`. None follows ``numpy.random.seed``.
     scoring, n_jobs, refit, cv, verbose, pre_dispatch, error_score, return_train_score
         As in `RandomizedSearchCV`.
 
@@ -100,15 +95,13 @@ class PSOSearchCV(BatchSearchCV):
     ) -> None:
         if isinstance(self.scoring, (list, tuple, set, dict)):
             self._metric_among(self.scoring)
-        rng = generator(self.random_state, "random_state")
+        rng = generator(
+            np.random if self.random_state is None else self.random_state, "random_state"
+        )
         space = Space(self.param_distributions, rng)
         variant = choose_for_tuning(self.method, min(max(math.isqrt(self.n_iter), 4), 20))
-        engine = Engine(Problem(space.box, Limits(self.n_iter), distinct=True), variant, rng)
         batches = Batches(self, evaluate_candidates, callback_ctx)
-        try:
-            fitted = self._search(engine, space, batches)
-        finally:
-            engine.close()
+        fitted = Steering(space, variant, rng, self.n_iter).run(batches, self._loss)
         batches.finish()
         if fitted < self.n_iter and not batches.stop_requested:
             warnings.warn(
@@ -118,39 +111,12 @@ class PSOSearchCV(BatchSearchCV):
                 stacklevel=2,
             )
 
-    def _search(self, engine: Engine, space: Space, batches: Batches) -> int:
-        losses: dict[frozenset, float] = {}
-
-        def losses_at(x: np.ndarray) -> np.ndarray:
-            candidates = [space.decode(point) for point in x]
-            keys = [identity(candidate) for candidate in candidates]
-            if new := {k: c for k, c in zip(keys, candidates, strict=True) if k not in losses}:
-                fits = batches.evaluate(list(new.values()))
-                losses.update(zip(new, map(self._loss, fits), strict=True))
-            return np.array([losses[key] for key in keys])
-
-        while (fitted := len(losses)) < self.n_iter:
-            tickets, x, _ = engine.ask(most=self.n_iter - fitted)
-            engine.tell(tickets, Evaluations(x, losses_at(x)))
-            if batches.stop_requested or engine.is_exhausted():
-                break
-            if len(losses) == fitted:
-                # Different points gave old candidates, as equal dicts or a wide table can.
-                draws = space.box.snap(engine.state.uniform(_MAX_DRAWS))
-                point = next((p for p in draws if identity(space.decode(p)) not in losses), None)
-                if point is None:
-                    break
-                x = point[None]
-                engine.tell(None, Evaluations(space.box.as_evaluated(x), losses_at(x)))
-        return len(losses)
-
-    def _loss(self, fits: list[Fit]) -> float:
-        if any(fit["fit_error"] is not None for fit in fits):
+    def _loss(self, fit: Fit) -> float:
+        """What the swarm minimises in one fold; NaN if the fit failed."""
+        if fit["fit_error"] is not None:
             return math.nan
-        scores = [fit["test_scores"] for fit in fits]
-        if isinstance(scores[0], dict):
-            scores = [score[self._metric_among(score)] for score in scores]
-        return -sum(map(float, scores)) / len(scores)
+        score = fit["test_scores"]
+        return -float(score[self._metric_among(score)] if isinstance(score, dict) else score)
 
     def _metric_among(self, metrics: Collection[str]) -> str:
         if self.refit is not False and not callable(self.refit) and self.refit not in metrics:

@@ -81,14 +81,13 @@ class Guided(Variant):
         for number in range(history.first + turn, history.first + turn + n):
             weight = _EXPLORATION[number % len(_EXPLORATION)]
             acquisition = acquire(overall=weight == max(_EXPLORATION))
-            elite = acquisition.elite(rng)
             if not self.swarm:
                 moves = box.snap(box.from_unit(rng.random((count, box.dimension))))
             elif history.idle > _STUCK and weight == min(_EXPLORATION) and box.continuous.any():
                 # The model may take a narrow pit for noise, and never look inside it.
-                moves = small_steps(state, elite[0], count, rng)
+                moves = small_steps(state, acquisition.elite(rng, True)[0], count, rng)
             else:
-                moves = draw_moves(state, number % state.size, elite, count, rng)
+                moves = draw_moves(state, number % state.size, acquisition.elite(rng), count, rng)
             fresh = visited.is_fresh(moves, besides=chosen)
             # With none untried, the engine replaces the choice by the nearest that is.
             moves = moves[fresh] if fresh.any() else moves

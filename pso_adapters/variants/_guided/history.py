@@ -40,7 +40,12 @@ class History:
         excess = np.where(results.score.real > 0, results.score.real, np.nan)
         if results.inequalities is not None and results.inequalities.size:
             excess = np.fmax(excess, results.inequalities.max(axis=1))
-        for row, (point, score) in enumerate(zip(x, results.score.tolist(), strict=True)):
+        scores = results.score
+        if results.estimates is not None:
+            is_estimated = np.isfinite(results.estimates)
+            scores = np.where(is_estimated, 1j * results.estimates, scores)
+            excess[is_estimated] = np.nan
+        for row, (point, score) in enumerate(zip(x, scores.tolist(), strict=True)):
             if self.count == len(self._x):
                 self._x, self._score = np.tile(self._x, (2, 1)), np.tile(self._score, 2)
                 self.excess = np.tile(self.excess, 2)

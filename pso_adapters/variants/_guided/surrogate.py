@@ -39,16 +39,16 @@ def losses(score: np.ndarray) -> np.ndarray:
     return (y - y.mean()) / (y.std() or 1.0) - 1
 
 
-def _prior(features: Features) -> np.ndarray:
+def prior_of(features: Features, log_noise: float = _LOG_NOISE) -> np.ndarray:
     """Logarithms of a length scale per axis, then of the noise variance."""
     n_ordered, n_codes = features.ordered.shape[1], features.codes.shape[1]
     lengths = np.repeat([_LENGTH, _CATEGORY_LENGTH], [n_ordered, n_codes])
-    return np.append(np.log(lengths * np.sqrt(len(lengths))), _LOG_NOISE)
+    return np.append(np.log(lengths * np.sqrt(len(lengths))), log_noise)
 
 
-def fit_parameters(features: Features, y: np.ndarray) -> np.ndarray:
+def fit_parameters(features: Features, y: np.ndarray, log_noise: float = _LOG_NOISE) -> np.ndarray:
     """Climb the marginal likelihood under a log-normal prior, by steps of adaptive size."""
-    prior = _prior(features)
+    prior = prior_of(features, log_noise)
     spread = np.append(np.full(len(prior) - 1, _LENGTH_SPREAD), _NOISE_SPREAD)
     parameters, step, last = prior.copy(), np.full(len(prior), 0.4), np.zeros(len(prior))
     z, n = features.ordered, len(y)
@@ -71,6 +71,13 @@ def fit_parameters(features: Features, y: np.ndarray) -> np.ndarray:
     return parameters
 
 
+def precision_of(features: Features, parameters: np.ndarray, least_noise: float) -> np.ndarray:
+    """The inverse of the results' covariance, for an amplitude of one."""
+    kernel = _matern(_distance(features, features, np.exp(-2 * parameters[:-1])))
+    root = _inverse_root(kernel, max(np.exp(parameters[-1]), least_noise))
+    return root.T @ root
+
+
 class Surrogate:
     """The posterior, given ``(n, k)`` outputs at the first n points of `features`.
 
@@ -84,6 +91,16 @@ class Surrogate:
         n = len(outputs)
         self._whitened = self._root[:n, :n] @ outputs
         self._amplitudes = np.maximum((self._whitened**2).mean(axis=0), 0.01)
+
+    def largest_surprise(self, noise: float) -> float:
+        """The greatest squared error of predicting a result from the others, in variances."""
+        root, whitened = (
+            self._root[: len(self._whitened), : len(self._whitened)],
+            self._whitened[:, 0],
+        )
+        precision = np.einsum("ij,ij->j", root, root)
+        squares = (whitened @ root) ** 2 / (precision + noise * precision**2)
+        return float(squares.max() / self._amplitudes[0])
 
     def predict(self, features: Features) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Means and deviations ``(points, k)``, and the share of variance that pending took."""

@@ -1,3 +1,4 @@
+import copy
 import json
 import pickle
 
@@ -10,7 +11,7 @@ from optuna.trial import TrialState
 
 import pso_adapters as pso
 
-from ...helpers import OPTIMUM, bowl, mixed, params_of
+from ...helpers import OPTIMUM, bowl, mixed, params_of, state_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 PLANE = {name: FloatDistribution(-5, 5) for name in "xy"}
@@ -77,7 +78,7 @@ def test_two_samplers_with_one_seed_share_a_study(sampler):
     assert len({tuple(params.values()) for params in params_of(workers[0])}) == 150
     for worker in workers:
         worker.ask(PLANE)
-        state = worker.sampler._replays["s"]._engine.state
+        state = state_of(worker)
         assert (state.spent, state.best_score.imag) == (150, worker.best_value)
 
 
@@ -166,6 +167,50 @@ def test_constraints(study):
 
     study.optimize(objective, n_trials=250)
     assert study.best_value == pytest.approx(2 * OPTIMUM**2, abs=0.1)
+
+
+@pytest.mark.parametrize("resumed_without", [False, True])
+def test_constraints_func_and_what_it_stored(resumed_without):
+    def total(trial):
+        return [sum(trial.params.values())]
+
+    study = optuna.create_study(sampler=pso.PSOSampler(seed=0, constraints_func=total))
+    study.optimize(bowl, n_trials=60)
+    if resumed_without:
+        study.sampler = pso.PSOSampler(seed=0)
+    bowl(study.ask())
+    assert state_of(study).best_score.imag == study.best_value
+    assert study.best_value == pytest.approx(2 * OPTIMUM**2, abs=0.1)
+
+
+def test_a_bad_constraints_func():
+    with pytest.raises(TypeError, match="constraints_func"):
+        pso.PSOSampler(constraints_func=[0])
+    study = optuna.create_study(sampler=pso.PSOSampler(constraints_func=lambda trial: [np.nan]))
+    with pytest.raises(ValueError, match="constraints_func returned NaN"):
+        study.optimize(bowl, n_trials=1)
+    bowl(study.ask())
+    assert state_of(study).best_score.real == np.inf
+
+
+def test_a_copy_of_a_subclass_keeps_its_attributes():
+    sampler = type("Mine", (pso.PSOSampler,), {})(seed=0)
+    sampler.note = 1
+    assert copy.deepcopy(sampler).note == 1
+
+
+def test_a_slow_worker_sees_the_later_trials(sampler):
+    def objective(trial):
+        return abs(trial.suggest_int("a", 1, 8) - 3) + abs(trial.suggest_int("b", 1, 8) - 6)
+
+    options = {"study_name": "s", "storage": optuna.storages.InMemoryStorage()}
+    slow = optuna.create_study(sampler=sampler(), **options)
+    fast = optuna.load_study(sampler=sampler(), **options)
+    for _ in range(25):
+        trial = slow.ask()
+        fast.optimize(objective, n_trials=1)
+        slow.tell(trial, objective(trial))
+    assert len({str(params) for params in params_of(slow)}) == 50
 
 
 def test_partial_fixed_sampler(study):

@@ -13,7 +13,7 @@ from optuna.trial import TrialState
 
 import pso_adapters as pso
 
-from ...helpers import FIXTURES, bowl, mixed, params_of
+from ...helpers import FIXTURES, bowl, mixed, params_of, state_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 FIXTURE = FIXTURES / "study-v1.json"
@@ -65,7 +65,7 @@ def test_four_processes_share_a_study_and_one_is_killed(tmp_path, place, method,
     assert len({tuple(trial.params.values()) for trial in complete}) == len(complete) >= 135
     assert study.best_value < goal
     bowl(study.ask())
-    assert study.sampler._replays["s"]._engine.state.spent == len(complete)
+    assert state_of(study).spent == len(complete)
 
 
 @pytest.mark.parametrize("method", ["standard", "guided"])
@@ -80,7 +80,7 @@ def test_a_retried_trial_counts_once(method):
     study.optimize(bowl, n_trials=5)
     assert params_of(study)[12] == params_of(study)[13]
     bowl(study.ask())
-    assert study.sampler._replays[study.study_name]._engine.state.spent == 17
+    assert state_of(study).spent == 17
 
 
 @pytest.mark.parametrize("method", ["standard", "guided"])
@@ -93,7 +93,7 @@ def test_the_version_1_study_opens_whole(method):
         }
         study.add_trial(optuna.create_trial(**trial))
     mixed(study.ask())
-    state = study.sampler._replays[study.study_name]._engine.state
+    state = state_of(study)
     assert (state.spent, state.best_score.imag) == (len(stored), min(t["value"] for t in stored))
 
 
@@ -127,6 +127,6 @@ def test_under_hyperband_every_bracket_counts():
 
     study = run(25, 35)
     assert params_of(study) == params_of(run(60))
-    assert study.sampler._replays["s"]._engine.state.spent == 59
+    assert state_of(study).spent == 59
     assert np.isin([TrialState.PRUNED, TrialState.COMPLETE], [t.state for t in study.trials]).all()
     assert study.best_value < 0.01

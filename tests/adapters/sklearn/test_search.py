@@ -137,7 +137,7 @@ def test_one_seed_gives_one_search_whatever_n_jobs(search_for):
         ({"a": [3, 1, 2, 2], "kind": ["x", None, (1, 2)]}, 9),
         ([{"a": [1, 2]}, {"a": [2, 3]}, {"b": stats.randint(0, 4), "kind": [[1], {}]}, {}], 12),
         ([{"kind": [{0: 1}], "a": [1, 2]}, {"kind": [{0: 1}], "a": [1, 2]}], 2),
-        ({"a": stats.randint(np.ones(2), 4)}, 3),
+        ({"a": stats.randint(np.ones(2), 4)}, 9),
         ({"a": [1]}, 1),
         ({}, 1),
     ],

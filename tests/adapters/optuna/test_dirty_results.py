@@ -1,0 +1,79 @@
+"""Results that are wrong, missing or cut short."""
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+import pso_adapters as pso
+from pso_adapters.adapters.optuna.curves import Curves
+from pso_adapters.adapters.space import Real, box_of
+
+CENTRE = np.array([0.3, 0.8, 0.55, 0.2])
+
+
+def offsets(trial):
+    return np.array([trial.suggest_float(f"x{k}", 0, 1) for k in range(4)]) - CENTRE
+
+
+def true_loss(trial):
+    return ((np.array([*trial.params.values()]) - CENTRE) ** 2).sum()
+
+
+def studies(dirt, n_trials=60):
+    for seed in range(3):
+        study, rng = (
+            optuna.create_study(sampler=pso.PSOSampler(seed=seed)),
+            np.random.default_rng(seed),
+        )
+        study.optimize(lambda t, rng=rng: dirt((z := offsets(t)) @ z, z, rng.random()), n_trials)
+        yield study
+
+
+DIRT = {
+    "diverged": lambda loss, z, u: 1e6 if u < 0.1 else loss,
+    "infinite": lambda loss, z, u: np.inf if u < 0.1 else loss,
+    "failed": lambda loss, z, u: np.nan if u < 0.2 else loss,
+    "too high": lambda loss, z, u: loss + (u < 0.1),
+    "too low": lambda loss, z, u: loss - (u < 0.05),
+    "far too low": lambda loss, z, u: -1e6 if u < 0.05 else loss,
+    "cliff": lambda loss, z, u: 1e6 if z[0] > 0.05 else loss,
+}
+
+
+@pytest.mark.parametrize("kind", DIRT)
+def test_dirty_results_do_not_blind_the_model(kind):
+    complete = (study.get_trials(False, [TrialState.COMPLETE]) for study in studies(DIRT[kind]))
+    assert np.median([min(map(true_loss, trials)) for trials in complete]) < 1e-4
+
+
+def test_a_region_that_fails_is_left_though_the_values_fall_toward_it():
+    found = [*studies(lambda loss, z, u: np.nan if z[0] > -0.1 else loss, 80)]
+    assert np.median([study.best_value for study in found]) < 0.015  # 0.01 at the edge
+    failed = [[trial.state == TrialState.FAIL for trial in study.trials] for study in found]
+    assert np.mean(failed) < 0.5  # 0.8 at random
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pruned_trials_teach_the_model(sign):
+    def objective(trial):
+        z = offsets(trial)
+        for epoch in range(1, 10):
+            trial.report(value := sign * (z @ z + 1 / epoch - 1 / 9), epoch)
+            # Only every fourth trial may finish, however good the others are.
+            if trial.number % 4:
+                raise optuna.TrialPruned
+        return value
+
+    direction = "minimize" if sign > 0 else "maximize"
+    study = optuna.create_study(sampler=pso.PSOSampler(seed=0), direction=direction)
+    study.optimize(objective, n_trials=60)
+    assert sign * study.best_value < 1e-4
+
+
+def test_a_slow_starter_is_expected_to_catch_up():
+    curves, rng = Curves(box_of([Real(0, 1)] * 2)), np.random.default_rng(0)
+    for x in rng.random((20, 2)):
+        curves.add(x, {1: x[0] + 3 * x[1]}, x[0], 1)
+    assert curves.estimate(np.array([0.1, 0.9]), 1, 2.8) == pytest.approx(0.1, abs=0.01)
+    assert np.isnan(curves.estimate(np.array([0.1, 0.9]), 2, 2.8))
