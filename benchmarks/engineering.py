@@ -71,10 +71,10 @@ def medians(solver, options):
     return _measured[solver]
 
 
-def places(own, rivals):
-    """One plus the rivals that are ahead, and a half for each within a relative 1e-6."""
+def places(own, rivals, tie=0.5):
+    """One plus the rivals that are ahead, and `tie` for each within a relative 1e-6."""
     ties = np.abs(rivals - own) <= 1e-6 * np.abs(own)
-    return 1 + ((rivals < own) & ~ties).sum(axis=0) + ties.sum(axis=0) / 2
+    return 1 + ((rivals < own) & ~ties).sum(axis=0) + tie * ties.sum(axis=0)
 
 
 def ablated_place(solver, options):
@@ -85,10 +85,13 @@ def ablated_place(solver, options):
 def engineering(options):
     solvers, is_tuned = ["hybrid", *PEERS], np.isin(list(NAMES), TUNED_ON)
     found = np.array([medians(solver, options) for solver in solvers])
-    rows = [["mean place of 6", "all 18", "the 9 tuned on", "the other 9"]]
+    rows = [
+        ["mean place of 6", "all 18", "the 9 tuned on", "the other 9", "all, ties costing nothing"]
+    ]
     for k, solver in enumerate(solvers):
         own = places(found[k], np.delete(found, k, axis=0))
-        parts = (own, own[:, is_tuned], own[:, ~is_tuned])
+        lenient = places(found[k], np.delete(found, k, axis=0), tie=0)
+        parts = (own, own[:, is_tuned], own[:, ~is_tuned], lenient)
         rows.append([solver, *(common.mean_and_error(part.mean(axis=1), 2) for part in parts)])
     return rows
 
