@@ -79,14 +79,15 @@ def scale(options):
     return rows
 
 
-def per_trial(sampler, n_trials):
+def per_trial(sampler, n_trials, n_objectives=1):
     """Milliseconds per trial: over the first 200, and over all."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study, rng = optuna.create_study(sampler=sampler), np.random.default_rng(0)
+    study = optuna.create_study(sampler=sampler, directions=["minimize"] * n_objectives)
+    rng, optima = np.random.default_rng(0), np.array([[1.3], [2.1]])[:n_objectives]
 
     def objective(trial):
         x = np.array([trial.suggest_float(f"x{k}", -5, 5) for k in range(10)])
-        return ((x - 1.3) ** 2).sum() + 1e-3 * rng.random()
+        return (((x - optima) ** 2).sum(axis=1) + 1e-3 * rng.random(n_objectives)).tolist()
 
     started, costs = time.perf_counter(), []
     for count in (200, n_trials):
@@ -96,14 +97,17 @@ def per_trial(sampler, n_trials):
 
 
 def sampler(options):
-    theirs = per_trial(optuna.samplers.TPESampler(seed=0), 2000)
     rows = [["ms per trial (× TPE)", "200 trials", "2000 trials"]]
-    rows.append(["TPESampler", *(f"{cost:.1f}" for cost in theirs)])
-    for method in ("guided", "standard"):
-        costs = per_trial(pso.PSOSampler(method, seed=0), 2000)
-        rows.append(
-            [method, *(f"{a:.2f} ({a / b:.2f})" for a, b in zip(costs, theirs, strict=True))]
-        )
+    for count, label, methods in [
+        (1, "", ["guided", "standard"]),
+        (2, ", two objectives", ["guided"]),
+    ]:
+        theirs = per_trial(optuna.samplers.TPESampler(seed=0), 2000, count)
+        rows.append(["TPESampler" + label, *(f"{cost:.1f}" for cost in theirs)])
+        for method in methods:
+            costs = per_trial(pso.PSOSampler(method, seed=0), 2000, count)
+            cells = (f"{a:.2f} ({a / b:.2f})" for a, b in zip(costs, theirs, strict=True))
+            rows.append([method + label, *cells])
     return rows
 
 

@@ -33,6 +33,12 @@ def test_digits_search(figures):
     assert figures("sklearn_digits")["PSOSearchCV"] > 0.965
 
 
+def test_accuracy_against_size(figures, tmp_path):
+    found = figures("accuracy_and_size")
+    assert 0.8 < found["up to 1,000 nodes"] < found["up to 30,000 nodes"] > 0.93
+    assert (tmp_path / "front.png").exists()
+
+
 def test_gaussian_process_kernel(figures):
     found = figures("gaussian_process")
     assert found["pso.minimize"] >= found["default (L-BFGS-B)"] - 1e-3

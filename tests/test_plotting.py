@@ -77,6 +77,24 @@ def test_search_plots():
         plotting.search_parameter(search, "b")
 
 
+def test_the_front_of_a_search():
+    scoring = {"near": lambda m, X, y=None: m.score(X), "small": lambda m, X, y=None: -m.a}
+    options = {"scoring": scoring, "guide_metric": ["near", "small"], "refit": False, "cv": 2}
+    search = pso.PSOSearchCV(Formula(), {"a": loguniform(0.1, 9)}, random_state=0, **options)
+    results, ax = search.fit(ROWS).cv_results_, plotting.front(search)
+    rows = sorted(search.pareto_indices_, key=results["param_a"].__getitem__)
+    assert 1 < len(rows) < 10 == len(ax.collections[0].get_offsets())
+    assert ax.lines[0].get_xdata().tolist() == results["mean_test_small"][rows].tolist()
+    assert ax.lines[0].get_ydata().tolist() == results["mean_test_near"][rows].tolist()
+    assert plotting.search_progress(search).get_ylabel() == "mean test near"
+    three = plotting.front(search, metrics=["near", "fit_time", "small"])
+    assert three.get_xlabel() == "mean fit time (s)"
+    assert len(three.collections[1].get_offsets()) >= len(rows)
+    for metrics in (["near"], ["near", "size"]):
+        with pytest.raises(ValueError, match=r"metrics.*small"):
+            plotting.front(search, metrics=metrics)
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_optunas_own_plots():
     study = optuna.create_study(sampler=pso.PSOSampler(seed=0))

@@ -43,6 +43,7 @@ class Engine:
         if not problem.limits.are_caps:
             state.budget, state.max_generations = problem.limits.maxfev, problem.limits.maxiter
         state.has_gradient, state.stops_itself = problem.has_gradient, problem.limits.stops_itself
+        state.n_objectives = problem.n_objectives
         state.position = box.from_unit(unit_design(problem.design, state.size, box.dimension, rng))
         if problem.first_points is not None:
             given = problem.first_points[: state.size, box.free]
@@ -110,7 +111,7 @@ class Engine:
         results = Results(
             found.x, score, rows, None, found.inequalities, found.equalities, gradient
         )
-        results.estimates = found.estimates
+        results.estimates, results.objectives = found.estimates, found.objectives
         if tickets is None:
             x = found.x[:, free]
             if state.visited is not None:

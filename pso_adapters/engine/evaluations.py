@@ -47,6 +47,8 @@ class Evaluations(Rows):
     called: np.ndarray | None = None
     # Shape (n,): the value that an evaluation was heading for when it was cut short, or NaN.
     estimates: np.ndarray | None = None
+    # Shape (n, k), where there are several. `values` is then the first of them.
+    objectives: np.ndarray | None = None
 
     def is_called(self, row: int) -> bool:
         return self.called is None or bool(self.called[row])

@@ -40,3 +40,4 @@ class Problem:
     has_gradient: bool = False
     # No configuration is handed out twice while untried ones remain.
     distinct: bool = False
+    n_objectives: int = 1

@@ -34,6 +34,19 @@ def is_better(score: complex, other: complex) -> bool:
     return score.real < other.real or (score.real == other.real and score.imag < other.imag)
 
 
+def scores_of_each(score: np.ndarray, objectives: np.ndarray) -> np.ndarray:
+    """A score for each of ``(n, k)`` objectives. If one has failed, all of its row have."""
+    each = np.repeat(score[:, None], objectives.shape[1], axis=1)
+    each.imag = objectives
+    each[np.isnan(each).any(axis=1) | (score == FAILED)] = FAILED
+    return each
+
+
+def dominates(score: list[complex], other: list[complex]) -> bool:
+    """Whether `score` is better in some objective and worse in none."""
+    return any(map(is_better, score, other)) and not any(map(is_better, other, score))
+
+
 def best_of(score: np.ndarray) -> tuple[int, complex]:
     """The row of the best score in a batch, and that score."""
     row = int(score.argmin())

@@ -45,6 +45,7 @@ class Results(Rows):
     changed: np.ndarray | None = None
     inactive: np.ndarray | None = None
     estimates: np.ndarray | None = None
+    objectives: np.ndarray | None = None
 
 
 class State:
@@ -82,6 +83,7 @@ class State:
         # It ends once it has converged, so a budget is only a cap.
         self.stops_itself = False
         self.has_gradient = self.is_constrained = False
+        self.n_objectives = 1
         self.restarts: list[int] = []
         self.visited: Visited | None = None
         self.size = size

@@ -71,6 +71,15 @@ def choose_for_tuning(method: Method, swarm_size: int) -> Variant:
     )
 
 
+def check_objectives(variant: Variant, count: int) -> None:
+    """Refuse several objectives to a variant whose rules need one best point."""
+    if count > 1 and not isinstance(variant, v.Guided):
+        raise ValueError(
+            f"The method {type(variant).__name__} follows one best point, so it cannot search a "
+            f'front of {count} objectives. Use method="auto".'
+        )
+
+
 def configure(variant: Variant, settings: Mapping[str, Any], lenient: bool = False) -> Variant:
     """A copy of `variant` with some settings changed. If `lenient`, unknown ones only warn."""
     if unknown := unknown_settings(variant, settings):

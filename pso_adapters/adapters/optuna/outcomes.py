@@ -17,23 +17,29 @@ class Outcomes:
     """Takes a study's trials in the order in which they finished."""
 
     def __init__(self, directions: Sequence[StudyDirection], box: Box) -> None:
-        self._sign = -1.0 if directions[0] == StudyDirection.MAXIMIZE else 1.0
+        self._signs = [-1.0 if one == StudyDirection.MAXIMIZE else 1.0 for one in directions]
         self._curves = Curves(box)
 
     def of(self, trial: FrozenTrial, x: np.ndarray) -> Evaluations:
-        """The value to minimise and the constraints of a trial, whose point is `x`."""
+        """The values to minimise and the constraints of a trial, whose point is `x`."""
         constraints = host.constraints_of(trial)
-        failed = trial.state == TrialState.FAIL
-        value = math.nan if failed or trial.value is None else self._sign * trial.value
-        estimate = math.nan
+        failed = trial.state == TrialState.FAIL or trial.values is None
+        values = np.multiply(self._signs, math.nan if failed else trial.values)
+        value, estimate = values.item(0), math.nan
         if trial.state == TrialState.COMPLETE and trial.intermediate_values:
-            self._curves.add(x, trial.intermediate_values, value, self._sign)
+            self._curves.add(x, trial.intermediate_values, value, self._signs[0])
         if trial.state == TrialState.PRUNED:
             if math.isfinite(value) and all(constraint <= 0 for constraint in constraints):
                 estimate = self._curves.estimate(x, trial.last_step, value)
             # Its value is not comparable with a finished one's. As a violation, it ranks below
             # every feasible complete trial: by how far it got, and then by its last report.
             report = 0.0 if math.isnan(value) else 0.5 - math.atan(math.asinh(value)) / math.pi
-            value, constraints = math.inf, [*constraints, 1 / (1 + (trial.last_step or 0) + report)]
+            values[:] = math.inf
+            constraints = [*constraints, 1 / (1 + (trial.last_step or 0) + report)]
         inequalities = np.array([constraints]) if constraints else None
-        return Evaluations(x[None], np.array([value]), inequalities, estimates=np.array([estimate]))
+        found = Evaluations(x[None], values[:1], inequalities)
+        if len(values) > 1:
+            found.objectives = values[None]
+        else:
+            found.estimates = np.array([estimate])
+        return found

@@ -76,7 +76,8 @@ class Replay:
     def _restart(self, study: Study, space: Space, added: dict[int, int]) -> None:
         self.close()
         rng = np.random.default_rng(self.seed)
-        self._engine: Engine = Engine(Problem(space.box, distinct=True), self._variant, rng)
+        problem = Problem(space.box, distinct=True, n_objectives=len(study.directions))
+        self._engine: Engine = Engine(problem, self._variant, rng)
         self._space, self._added, self._cursor = space, added, 0
         self._outcomes = Outcomes(study.directions, space.box)
         # Trials whose result the engine has not had, and the ticket of each that holds one.

@@ -16,7 +16,7 @@ from optuna.samplers import BaseSampler
 from optuna.study import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from ...variants._table import Method, choose_for_tuning
+from ...variants._table import Method, check_objectives, choose_for_tuning
 from ..arguments import Seed, generator
 from . import host
 from .replay import Replay
@@ -28,7 +28,7 @@ _KEPT_STUDIES = 32
 
 
 class PSOSampler(BaseSampler):
-    """A particle swarm as an Optuna sampler, for one objective.
+    """A particle swarm as an Optuna sampler, for one objective or several.
 
     The swarm is rebuilt from the study's trials, so a new process with the same seed goes
     on where the last one stopped, and any number of workers can share a study.
@@ -37,7 +37,7 @@ class PSOSampler(BaseSampler):
     ----------
     method : str or Variant, default "auto"
         A name gets settings suited to short runs, such as ten particles. A configured
-        variant keeps its settings.
+        variant keeps its settings. Several objectives need "auto" or "guided".
     seed : int, optional
         With none, each study gets trials of its own.
     constraints_func : callable, optional
@@ -86,6 +86,10 @@ class PSOSampler(BaseSampler):
 
     def reseed_rng(self) -> None:
         """Do nothing: trial numbers already keep parallel workers apart."""
+
+    def before_trial(self, study: Study, trial: FrozenTrial) -> None:
+        """Refuse a study with several objectives, if the method takes only one."""
+        check_objectives(self._variant, len(study.directions))
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -141,7 +145,7 @@ class PSOSampler(BaseSampler):
     @contextmanager
     def _reading(self, study: Study) -> Iterator[Replay]:
         """The study's replay, up to date and for this thread alone."""
-        _require_one_objective(study)
+        check_objectives(self._variant, len(study.directions))
         with self._lock:
             key, trials = host.identity(study), host.all_trials(study)
             # It is put back last, since an interrupt may leave it half updated.
@@ -171,11 +175,3 @@ def _fits(value: Any, known: BaseDistribution, asked: BaseDistribution) -> bool:
     """Whether a number that was chosen for one range is valid in another."""
     is_number = type(known) is type(asked) and not isinstance(known, CategoricalDistribution)
     return is_number and host.contains(asked, value)
-
-
-def _require_one_objective(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise ValueError(
-            f"PSOSampler optimises a single objective, but the study has {len(study.directions)}. "
-            "For multi-objective studies use NSGAIISampler or TPESampler."
-        )

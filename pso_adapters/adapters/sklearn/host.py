@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.exceptions import FitFailedWarning
+from sklearn.metrics._scorer import _BaseScorer
 from sklearn.model_selection import check_cv
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.utils._param_validation import Interval
@@ -26,7 +27,7 @@ class BatchSearchCV(BaseSearchCV):
         "n_iter": [Interval(Integral, 1, None, closed="left")],
         "random_state": ["random_state", np.random.Generator],
         "method": "no_validation",
-        "guide_metric": [str, None],
+        "guide_metric": [str, list, tuple, None],
     }
 
     def _format_results(
@@ -35,6 +36,11 @@ class BatchSearchCV(BaseSearchCV):
         # The base class would format every row again after each batch. `Batches.finish`
         # fills this dict, the last of which becomes cv_results_.
         return {"fits": out, "n_splits": n_splits}
+
+
+def gives_one_number(scoring: Any) -> bool:
+    """Whether a callable is known not to give a dict of scores."""
+    return isinstance(scoring, _BaseScorer)
 
 
 class _SameFolds:
@@ -100,8 +106,8 @@ class Batches:
         per_candidate = len(fits) // len(candidates)
         return [fits[at : at + per_candidate] for at in range(0, len(fits), per_candidate)]
 
-    def finish(self) -> None:
-        """Write cv_results_, with rows for the batches in which every fit failed."""
+    def finish(self) -> dict[str, Any]:
+        """Write and return cv_results_, with rows for the batches in which every fit failed."""
         search = self._search
         if self._results is None:
             raise ValueError(
@@ -128,3 +134,4 @@ class Batches:
         )
         if self._context is not None:
             self._context.call_on_fit_task_end(estimator=search)
+        return self._results

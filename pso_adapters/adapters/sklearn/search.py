@@ -2,14 +2,15 @@
 
 import math
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...variants._table import Method, choose_for_tuning
+from ...variants._table import Method, check_objectives, choose_for_tuning
 from ..arguments import generator
-from .host import Batches, BatchSearchCV, Fit
+from .host import Batches, BatchSearchCV
+from .metrics import Guides
 from .space import Space
 from .steering import Steering
 
@@ -30,8 +31,10 @@ class PSOSearchCV(BatchSearchCV):
         Number of candidates.
     method : str or Variant, default "auto"
         A name gets settings suited to short runs. A configured variant keeps its settings.
-    guide_metric : str, optional
-        With several metrics, the one to maximise. By default the one that `refit` names.
+    guide_metric : str or list of str, optional
+        The metric to maximise, by default the one that `refit` names; or a list of metrics
+        whose front is searched. A single score is ``"score"``. ``"fit_time"`` and
+        ``"score_time"`` are minimised, and with them a seed no longer repeats the search.
     random_state : int, RandomState or Generator, optional
         One seed gives one search, whatever `n_jobs`. None follows ``numpy.random.seed``.
     scoring, n_jobs, refit, cv, verbose, pre_dispatch, error_score, return_train_score
@@ -41,6 +44,9 @@ class PSOSearchCV(BatchSearchCV):
     ----------
     cv_results_ : dict of arrays of shape (n_candidates,)
         As in `RandomizedSearchCV`, plus ``"generation"``, the batch of each candidate.
+    pareto_indices_ : ndarray of shape (n_front,)
+        The rows of `cv_results_` that no other beats in one guiding metric without losing in
+        another, in rising order. Candidates that failed are left out.
 
     Examples
     --------
@@ -71,7 +77,7 @@ class PSOSearchCV(BatchSearchCV):
         random_state: Any = None,
         error_score: float | str = np.nan,
         return_train_score: bool = False,
-        guide_metric: str | None = None,
+        guide_metric: str | list[str] | None = None,
     ) -> None:
         self.param_distributions = param_distributions
         self.n_iter = n_iter
@@ -93,44 +99,20 @@ class PSOSearchCV(BatchSearchCV):
     def _run_search(
         self, evaluate_candidates: Callable[..., dict], *, callback_ctx: Any = None
     ) -> None:
-        if isinstance(self.scoring, (list, tuple, set, dict)):
-            self._metric_among(self.scoring)
+        guides = Guides(self.guide_metric, self.scoring, self.refit)
         rng = generator(
             np.random if self.random_state is None else self.random_state, "random_state"
         )
         space = Space(self.param_distributions, rng)
         variant = choose_for_tuning(self.method, min(max(math.isqrt(self.n_iter), 4), 20))
+        check_objectives(variant, guides.count)
         batches = Batches(self, evaluate_candidates, callback_ctx)
-        fitted = Steering(space, variant, rng, self.n_iter).run(batches, self._loss)
-        batches.finish()
-        if fitted < self.n_iter and not batches.stop_requested:
+        losses = Steering(space, variant, rng, self.n_iter, guides).run(batches)
+        self.pareto_indices_ = guides.front(batches.finish(), losses)
+        if (fitted := len(losses)) < self.n_iter and not batches.stop_requested:
             warnings.warn(
                 f"The total space of parameters {fitted} is smaller than n_iter={self.n_iter}. "
                 f"All {fitted} candidates were tried.",
                 UserWarning,
                 stacklevel=2,
             )
-
-    def _loss(self, fit: Fit) -> float:
-        """What the swarm minimises in one fold; NaN if the fit failed."""
-        if fit["fit_error"] is not None:
-            return math.nan
-        score = fit["test_scores"]
-        return -float(score[self._metric_among(score)] if isinstance(score, dict) else score)
-
-    def _metric_among(self, metrics: Collection[str]) -> str:
-        if self.refit is not False and not callable(self.refit) and self.refit not in metrics:
-            raise ValueError(
-                f"For multi-metric scoring, refit must be one of {list(metrics)}, a callable "
-                f"or False; got {self.refit!r}."
-            )
-        name = self.guide_metric or (self.refit if isinstance(self.refit, str) else None)
-        if name is None and len(metrics) == 1:
-            return next(iter(metrics))
-        if name is None or name not in metrics:
-            raise ValueError(
-                "With several metrics the swarm needs one to maximise. Set refit or "
-                f"guide_metric to one of {list(metrics)}; got refit={self.refit!r}, "
-                f"guide_metric={self.guide_metric!r}."
-            )
-        return name

@@ -1,14 +1,13 @@
 """The loop of a search: the engine's points become candidates, and their folds its results."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...engine.core import Engine
 from ...engine.evaluations import Evaluations
 from ...engine.problem import Limits, Problem
 from ...engine.variant import Variant
-from .host import Batches, Fit
+from .host import Batches
+from .metrics import Guides
 from .space import Space, identity
 
 # Random points with nothing new, after which the space counts as exhausted.
@@ -19,47 +18,49 @@ class Steering:
     """A candidate's loss is its mean over the folds that have worked for any candidate."""
 
     def __init__(
-        self, space: Space, variant: Variant, rng: np.random.Generator, n_iter: int
+        self, space: Space, variant: Variant, rng: np.random.Generator, n_iter: int, guides: Guides
     ) -> None:
         self._space, self._variant, self._rng, self._n_iter = space, variant, rng, n_iter
-        # Per candidate, its point and the loss in each fold.
+        self._guides = guides
+        # Per candidate, its point and its losses as (folds, metrics).
         self._fitted: dict[frozenset, tuple[np.ndarray, np.ndarray]] = {}
-        self._working = np.zeros(1, bool)
+        self._working = np.zeros((1, guides.count), bool)
         self._engine = self._new_engine()
 
-    def run(self, batches: Batches, loss_of: Callable[[Fit], float]) -> int:
-        """Fit candidates until there are enough or none is left, and return how many."""
+    def run(self, batches: Batches) -> np.ndarray:
+        """Fit candidates until there are enough or none is left, and return their losses."""
         try:
             while (fitted := len(self._fitted)) < self._n_iter:
                 tickets, x, _ = self._engine.ask(most=self._n_iter - fitted)
-                self._tell(tickets, x, self._fit(x, batches, loss_of))
+                self._tell(tickets, x, self._fit(x, batches))
                 if batches.stop_requested or self._engine.is_exhausted():
                     break
                 if len(self._fitted) == fitted:
                     # Different points gave old candidates, as equal dicts or a wide table can.
                     if (point := self._any_new_point()) is None:
                         break
-                    self._tell(None, point[None], self._fit(point[None], batches, loss_of))
+                    self._tell(None, point[None], self._fit(point[None], batches))
         finally:
             self._engine.close()
-        return len(self._fitted)
+        return self._means(np.array([losses for _, losses in self._fitted.values()]))
 
     def _new_engine(self) -> Engine:
-        problem = Problem(self._space.box, Limits(self._n_iter), distinct=True)
+        limits, count = Limits(self._n_iter), self._guides.count
+        problem = Problem(self._space.box, limits, distinct=True, n_objectives=count)
         return Engine(problem, self._variant, self._rng)
 
     def _any_new_point(self) -> np.ndarray | None:
         draws = self._space.box.snap(self._engine.state.uniform(_MAX_DRAWS))
         return next((p for p in draws if identity(self._space.decode(p)) not in self._fitted), None)
 
-    def _fit(self, x: np.ndarray, batches: Batches, loss_of: Callable[[Fit], float]) -> np.ndarray:
-        """Losses of shape ``(n, folds)``. Only new candidates are fitted."""
+    def _fit(self, x: np.ndarray, batches: Batches) -> np.ndarray:
+        """Losses of shape ``(n, folds, metrics)``. Only new candidates are fitted."""
         candidates = [self._space.decode(point) for point in x]
         keys = [identity(candidate) for candidate in candidates]
         if new := {key: row for row, key in enumerate(keys) if key not in self._fitted}:
             fits = batches.evaluate([candidates[row] for row in new.values()])
             for (key, row), folds in zip(new.items(), fits, strict=True):
-                self._fitted[key] = x[row], np.array([loss_of(fit) for fit in folds])
+                self._fitted[key] = x[row], np.array([self._guides.losses(fit) for fit in folds])
         return np.array([self._fitted[key][1] for key in keys])
 
     def _tell(self, tickets: range | None, x: np.ndarray, losses: np.ndarray) -> None:
@@ -70,7 +71,15 @@ class Steering:
             self._engine, tickets = self._new_engine(), None
             x, losses = map(np.array, zip(*self._fitted.values(), strict=True))
         self._working = working
-        with np.errstate(invalid="ignore"):
-            values = losses[:, working | ~working.any()].mean(axis=1)
+        means = self._means(losses)
         x = self._space.box.as_evaluated(x) if tickets is None else x
-        self._engine.tell(tickets, Evaluations(x, values))
+        objectives = means if self._guides.count > 1 else None
+        self._engine.tell(tickets, Evaluations(x, means[:, 0], objectives=objectives))
+
+    def _means(self, losses: np.ndarray) -> np.ndarray:
+        """Shape ``(n, metrics)``."""
+        counted = (self._working | ~self._working.any(axis=0)).T
+        with np.errstate(invalid="ignore"):
+            return np.transpose(
+                [losses[:, folds, k].mean(axis=1) for k, folds in enumerate(counted)]
+            )

@@ -11,8 +11,9 @@ from ...engine.settings import real, switch, whole
 from ...engine.state import Proposal, Results, State
 from ...engine.variant import Strategy, Variant
 from .acquisition import Acquisition
+from .front_acquisition import FrontAcquisition
 from .history import History
-from .moves import draw_moves, small_steps
+from .moves import small_steps
 
 # Particles differ in how much uncertainty attracts them, so some refine and some explore.
 _EXPLORATION = (0.5, 1.5, 3.0)
@@ -25,7 +26,8 @@ class Guided(Variant):
     """A swarm for tens to hundreds of costly evaluations.
 
     For each evaluation a particle draws many moves, and takes the untried one with the
-    lowest confidence bound under a small Gaussian process.
+    lowest confidence bound under a small Gaussian process. With several objectives it follows
+    leaders from the front, and takes the move whose bounds add most hypervolume.
 
     Parameters
     ----------
@@ -54,7 +56,7 @@ class Guided(Variant):
         """Keep the starting points, since particles move as results arrive."""
         memory = state.memory
         memory.design = state.box.snap(state.position)
-        memory.history, memory.fits = History(state.box.dimension), {}
+        memory.history, memory.fits = History(state), {}
 
     def move(self, state: State) -> Proposal:
         """The starting points, and after them `batch_size` points at a time."""
@@ -77,17 +79,18 @@ class Guided(Variant):
         assert visited is not None
         chosen = np.empty((0, box.dimension))
         count = min(self.moves, checks.batch_limit(box.dimension))
+        front = FrontAcquisition(state) if state.n_objectives > 1 else None
         acquire = cache(partial(Acquisition, state))
         for number in range(history.first + turn, history.first + turn + n):
             weight = _EXPLORATION[number % len(_EXPLORATION)]
-            acquisition = acquire(overall=weight == max(_EXPLORATION))
+            acquisition = front or acquire(overall=weight == max(_EXPLORATION))
             if not self.swarm:
                 moves = box.snap(box.from_unit(rng.random((count, box.dimension))))
             elif history.idle > _STUCK and weight == min(_EXPLORATION) and box.continuous.any():
                 # The model may take a narrow pit for noise, and never look inside it.
                 moves = small_steps(state, acquisition.elite(rng, True)[0], count, rng)
             else:
-                moves = draw_moves(state, number % state.size, acquisition.elite(rng), count, rng)
+                moves = acquisition.moves(number % state.size, count, rng)
             fresh = visited.is_fresh(moves, besides=chosen)
             # With none untried, the engine replaces the choice by the nearest that is.
             moves = moves[fresh] if fresh.any() else moves
@@ -113,8 +116,8 @@ class Guided(Variant):
 
     @staticmethod
     def _has_clues(history: History) -> bool:
-        score = history.score[history.first :]
-        return (score != score[:1]).any() and ranking.is_informative(ranking.best_of(score)[1])
+        scores = history.scores[:, history.first :]
+        return (scores != scores[:, :1]).any() and ranking.is_informative(scores.min())
 
 
 class _FromHistory(Strategy):

@@ -1,4 +1,4 @@
-"""Choosing the results to learn from, and asking their model about moves."""
+"""Choosing the results to learn from, and asking their models about moves."""
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -6,35 +6,44 @@ from scipy.special import log_ndtr
 from ...engine.state import State
 from .doubts import ceiling_of
 from .model import Fit, Model, Sample, fit
+from .moves import draw_moves
 
 _MAX_PENDING = 32
-# What a certain failure is worth, on the scale of `losses`: two deviations above their mean.
+# What a certain failure is worth, on the scale of `Losses`: two deviations above their mean.
 _FAILURE = 1.0
 
 
 class Acquisition:
-    """What the results so far say about where to go: near the best point, or overall."""
+    """What the results so far say about where to go: near the best point, or overall.
+
+    It has a model for each objective, and judges by the first.
+    """
 
     def __init__(self, state: State, overall: bool) -> None:
         self._state, self._overall = state, overall
         assert state.visited is not None
         latest = list(state.visited.pending.values())[-_MAX_PENDING:]
-        pending = np.reshape(
+        self._pending = np.reshape(
             [x for x in latest if not np.isnan(x).all()], (-1, state.box.dimension)
         )
-        self._sample = self._sample_of(state.memory.history.count)
-        self._model = Model(state.box, self._sample, self._latest_fit(), pending)
+        self._rows, self._samples = self._samples_of(state.memory.history.count)
+        self._models = [
+            Model(state.box, sample, fitted, self._pending)
+            for sample, fitted in zip(self._samples, self._latest_fits(), strict=True)
+        ]
+
+    def moves(self, particle: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        """``(count, D)`` moves of a particle, most of them led by the very best point."""
+        elite = self.elite(rng)
+        return draw_moves(
+            self._state, particle, elite, count, rng, lambda u: u**3 * min(len(elite), 5)
+        )
 
     def elite(self, rng: np.random.Generator, with_doubted: bool = False) -> np.ndarray:
-        """The best points, best first. An unused axis takes the best value known for it."""
-        box, known = self._state.box, self._sample if with_doubted else self._model
+        """The best points, best first."""
+        known = self._samples[0] if with_doubted else self._models[0]
         ranked = known.x[known.score.argsort(kind="stable")]
-        elite = ranked[: max(min(len(ranked) // 2, 6 + box.dimension), 2)]
-        if np.isnan(elite).any():
-            values = ranked[np.isnan(ranked).argmin(axis=0), np.arange(box.dimension)]
-            values = np.where(np.isnan(values), box.from_unit(rng.random(elite.shape)), values)
-            elite = box.snap(np.where(np.isnan(elite), values, elite))
-        return elite
+        return self._first_of(ranked, self._elite_size(len(ranked)), rng)
 
     def merit(self, moves: np.ndarray, chosen: np.ndarray, exploration: float) -> np.ndarray:
         """A merit for each move, lower being better, while `chosen` points await results.
@@ -42,33 +51,61 @@ class Acquisition:
         It is the lower confidence bound; with constraints, the gain that the bound promises,
         weighted by the chance of being feasible.
         """
-        box, model = self._state.box, self._model
-        moves = box.as_evaluated(moves)
-        means, deviations, crowding = model.predict(moves, box.as_evaluated(chosen))
-        bound = means[:, 0] - exploration * deviations[:, 0] + 0.3 * crowding**4
-        # Squared, so that the little that chance leaves in the risk does not steer.
-        bound += model.risk(moves) ** 2 * (_FAILURE - bound)
-        if means.shape[1] == 1:
+        model = self._models[0]
+        bound, chance = self._bound(model, moves, chosen, exploration)
+        if chance is None:
             return bound
-        chance = log_ndtr(-means[:, 1] / deviations[:, 1])
         best = model.score.argmin()
         if model.score[best].real > 0:
             return -chance
         return -(np.log(np.maximum(model.outputs[best, 0] - bound, 1e-6)) + chance)
 
-    def _sample_of(self, count: int) -> Sample:
-        history = self._state.memory.history
-        rows = history.coarse_rows(self._state, count) if self._overall else None
-        rows = history.close_rows(self._state, count) if rows is None else rows
-        ceiling = ceiling_of(history.score[history.first : count].imag)
-        return Sample(history.x[rows], history.score[rows], history.excess[rows], ceiling)
+    def _bound(
+        self, model: Model, moves: np.ndarray, chosen: np.ndarray, exploration: float
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Lower confidence bounds, and the logarithm of the chance that any constraints hold."""
+        box = self._state.box
+        moves = box.as_evaluated(moves)
+        means, deviations, crowding = model.predict(moves, box.as_evaluated(chosen))
+        bound = means[:, 0] - exploration * deviations[:, 0] + 0.3 * crowding**4
+        # Squared, so that the little that chance leaves in the risk does not steer.
+        bound += model.risk(moves) ** 2 * (_FAILURE - bound)
+        return bound, log_ndtr(-means[:, 1] / deviations[:, 1]) if means.shape[1] > 1 else None
 
-    def _latest_fit(self) -> Fit:
+    def _elite_size(self, known: int) -> int:
+        return max(min(known // 2, 6 + self._state.box.dimension), 2)
+
+    def _first_of(self, ranked: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:
+        """The first points, in which an unused axis takes the best value known for it."""
+        box, elite = self._state.box, ranked[:size]
+        if np.isnan(elite).any():
+            values = ranked[np.isnan(ranked).argmin(axis=0), np.arange(box.dimension)]
+            values = np.where(np.isnan(values), box.from_unit(rng.random(elite.shape)), values)
+            elite = box.snap(np.where(np.isnan(elite), values, elite))
+        return elite
+
+    def _view(self, count: int) -> tuple[np.ndarray, list[float]]:
+        """Which of the first `count` results to learn from, and where each objective diverges."""
+        history = self._state.memory.history
+        score = history.scores[0, history.first : count]
+        rows = history.coarse_rows(self._state, count) if self._overall else None
+        if rows is None:
+            rows = history.close_rows(self._state, count, history.first + score.argmin())
+        return rows, [ceiling_of(score.imag)]
+
+    def _samples_of(self, count: int) -> tuple[np.ndarray, list[Sample]]:
+        history, (rows, ceilings) = self._state.memory.history, self._view(count)
+        return rows, [
+            Sample(history.x[rows], score[rows], history.excess[rows], ceiling)
+            for score, ceiling in zip(history.scores, ceilings, strict=True)
+        ]
+
+    def _latest_fits(self) -> list[Fit]:
         """Refitted at set counts and always from the prior, so that a replay finds the same."""
         state, history = self._state, self._state.memory.history
         seen = history.count - history.first
         count = history.count - seen % (1 if seen < 8 else 4 if seen < 40 else 16)
         fits, key = state.memory.fits, (history.first, count)
         if self._overall not in fits or fits[self._overall][0] != key:
-            fits[self._overall] = key, fit(state.box, self._sample_of(count))
+            fits[self._overall] = key, [fit(state.box, one) for one in self._samples_of(count)[1]]
         return fits[self._overall][1]

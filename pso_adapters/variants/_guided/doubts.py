@@ -7,11 +7,13 @@ import numpy as np
 
 from ...engine.box import Box
 from .frame import Frame
-from .surrogate import Surrogate, losses, precision_of, prior_of
+from .losses import Losses
+from .surrogate import Surrogate, precision_of, prior_of
 
 # A run has diverged if it ends this many times further above the best of the first results than
 # a third of those do.
 _DIVERGED, _FIRST = 300, 12
+_WIDEST_STEP = 30
 # A result is doubted if leaving it out gains this much in twice the log likelihood: four sigmas.
 _SURPRISE = 16
 _LEAST_NOISE = 0.003
@@ -26,6 +28,20 @@ def ceiling_of(values: np.ndarray) -> float:
         return np.inf
     with np.errstate(over="ignore"):
         return float(first[0] + _DIVERGED * (first[(len(first) + 2) // 3] - first[0]))
+
+
+def ceiling_above_gap(values: np.ndarray) -> float:
+    """`ceiling_of`, raised past every value that smaller ones lead up to.
+
+    The far end of a front, such as the size of the best model, may be worse by many decades.
+    """
+    ceiling = ceiling_of(values)
+    known = values[np.abs(values) < 1e150]
+    if not (known >= ceiling).any() or not (known < ceiling).any():
+        return ceiling
+    gaps = np.sort(known) - known.min()
+    limits = np.maximum(known.min() + _WIDEST_STEP * gaps, ceiling)
+    return float(limits[np.append(np.sort(known)[1:] >= limits[:-1], True).argmax()])
 
 
 def failures(score: np.ndarray, ceiling: float) -> np.ndarray:
@@ -44,7 +60,7 @@ def outliers(
         return []
     features = Frame(box, x)(x)
     parameters = prior_of(features) if parameters is None else parameters
-    return _lone(precision_of(features, parameters, _LEAST_NOISE), losses(score))
+    return _lone(precision_of(features, parameters, _LEAST_NOISE), Losses(score).y)
 
 
 def may_have_outliers(surrogate: Surrogate) -> bool:

@@ -5,21 +5,23 @@ import numpy as np
 from ...engine import ranking
 from ...engine.state import Results, State
 
-_TRAINING_POINTS = 100
+TRAINING_POINTS = 100
 _CELLS = 16
 
 
 class History:
     """Every result in order of arrival, with NaN on the axes that a point did not use.
 
-    Result k belongs to particle ``k % size``. The run is divided into epochs, each ending
-    when it stalls. Odd epochs start from nothing, to find another basin; even ones see
-    everything again.
+    Result k belongs to particle ``k % size``. With one objective the run is divided into
+    epochs, each ending when it stalls. Odd epochs start from nothing, to find another basin;
+    even ones see everything again.
     """
 
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, state: State) -> None:
         self.count = 0
-        self._x, self._score = np.empty((64, dimension)), np.empty(64, complex)
+        self._x = np.empty((64, state.box.dimension))
+        self._scores = np.empty((state.n_objectives, 64), complex)
+        self._pbest_scores = np.full((state.size, state.n_objectives), ranking.FAILED)
         # How far the worst constraint is broken; negative inside, NaN if there is none.
         self.excess = np.empty(64)
         # The first result that the present epoch sees.
@@ -32,8 +34,9 @@ class History:
         return self._x[: self.count]
 
     @property
-    def score(self) -> np.ndarray:
-        return self._score[: self.count]
+    def scores(self) -> np.ndarray:
+        """Shape ``(objectives, count)``."""
+        return self._scores[:, : self.count]
 
     def add(self, state: State, results: Results) -> None:
         x = results.x if results.inactive is None else np.where(results.inactive, np.nan, results.x)
@@ -45,28 +48,32 @@ class History:
             is_estimated = np.isfinite(results.estimates)
             scores = np.where(is_estimated, 1j * results.estimates, scores)
             excess[is_estimated] = np.nan
-        for row, (point, score) in enumerate(zip(x, scores.tolist(), strict=True)):
+        each = scores[:, None]
+        if results.objectives is not None:
+            each = ranking.scores_of_each(scores, results.objectives)
+        for row, (point, score) in enumerate(zip(x, each.tolist(), strict=True)):
             if self.count == len(self._x):
-                self._x, self._score = np.tile(self._x, (2, 1)), np.tile(self._score, 2)
+                self._x, self._scores = np.tile(self._x, (2, 1)), np.tile(self._scores, 2)
                 self.excess = np.tile(self.excess, 2)
-            self._x[self.count], self._score[self.count] = point, score
+            self._x[self.count], self._scores[:, self.count] = point, score
             self.excess[self.count] = excess[row]
             self._move_particle(state, self.count % state.size, point, score)
             self.count += 1
-            self._watch_progress(state, score)
+            if len(score) == 1:
+                self._watch_progress(state, score[0])
 
     @property
     def idle(self) -> int:
         """Results since the epoch last made progress."""
-        return self.count - self._marked_at
+        return self.count - self._marked_at if len(self._scores) == 1 else 0
 
     def coarse_rows(self, state: State, count: int) -> np.ndarray | None:
         """The best result in each cell of a coarse grid: the best cells and the latest.
 
         None while few results share a cell, when the close view is as good.
         """
-        rows = np.arange(max(count - 4 * _TRAINING_POINTS, 0), count)
-        rows = rows[self._score[rows].argsort(kind="stable")]
+        rows = np.arange(max(count - 4 * TRAINING_POINTS, 0), count)
+        rows = rows[self._scores[0, rows].argsort(kind="stable")]
         x = self._x[rows]
         offsets = (x - np.nan_to_num(x[0])) / state.box.width
         cells = np.nan_to_num(np.rint(offsets * _CELLS), nan=0.5)
@@ -75,25 +82,25 @@ class History:
         kept = rows[np.sort(np.unique(keys, return_index=True)[1])]
         if len(kept) > 0.9 * len(rows) or len(kept) < 2:
             return None
-        half = _TRAINING_POINTS // 2
+        half = TRAINING_POINTS // 2
         return np.concatenate([kept[:half], np.sort(kept[half:])[-half:]])
 
-    def close_rows(self, state: State, count: int) -> np.ndarray:
-        """Of the first `count` results, the epoch's best, then those near it and the latest."""
-        x, score = self._x[self.first : count], self._score[self.first : count]
-        best = score.argmin()
-        order = state.box.squared_distances(x, x[best])
-        order[-_TRAINING_POINTS // 8 :], order[best] = -1, -2
-        return self.first + order.argsort(kind="stable")[:_TRAINING_POINTS]
+    def close_rows(self, state: State, count: int, centre: int) -> np.ndarray:
+        """Of the epoch's results before `count`: `centre`, the latest, and those near it."""
+        x = self._x[self.first : count]
+        order = state.box.squared_distances(x, self._x[centre])
+        order[-TRAINING_POINTS // 8 :], order[centre - self.first] = -1, -2
+        return self.first + order.argsort(kind="stable")[:TRAINING_POINTS]
 
     def _move_particle(
-        self, state: State, particle: int, point: np.ndarray, score: complex
+        self, state: State, particle: int, point: np.ndarray, score: list[complex]
     ) -> None:
         point = np.where(np.isnan(point), state.position[particle], point)
         state.velocity[particle] = point - state.position[particle]
-        state.position[particle], state.score[particle] = point, score
-        if not ranking.is_better(state.pbest_score.item(particle), score):
-            state.pbest[particle], state.pbest_score[particle] = point, score
+        state.position[particle], state.score[particle] = point, score[0]
+        if not ranking.dominates(self._pbest_scores[particle].tolist(), score):
+            state.pbest[particle], state.pbest_score[particle] = point, score[0]
+            self._pbest_scores[particle] = score
 
     def _watch_progress(self, state: State, score: complex) -> None:
         if ranking.is_better(score, self._record):
@@ -108,6 +115,6 @@ class History:
             state.restarts.append(self.count)
             if self._epoch % 2:
                 self.first, self._mark = self.count, ranking.FAILED
-                state.pbest_score[:] = ranking.FAILED
+                state.pbest_score[:] = self._pbest_scores[:] = ranking.FAILED
             else:
                 self.first, self._mark = 0, self._record

@@ -7,7 +7,8 @@ import numpy as np
 from ...engine.box import Box
 from . import doubts
 from .frame import Frame
-from .surrogate import Surrogate, fit_parameters, losses, prior_of
+from .losses import Losses
+from .surrogate import Surrogate, fit_parameters, prior_of
 
 # The model of failures expects much of them to be chance.
 _RISK_LOG_NOISE = -2.0
@@ -41,7 +42,7 @@ def fit(box: Box, sample: Sample) -> Fit:
     doubted[lone] = True
     if (lost := _lost(score, doubted)).any():
         risk = fit_parameters(Frame(box, x)(x), lost - lost.mean(), _RISK_LOG_NOISE)
-    x, y = x[~doubted], losses(score[~doubted])
+    x, y = x[~doubted], Losses(score[~doubted]).y
     return Fit(fit_parameters(Frame(box, x)(x), y), risk, bool(len(lone)))
 
 
@@ -65,6 +66,10 @@ class Model:
         surrogate = self._condition(chosen) if len(chosen) else self._surrogate
         return surrogate.predict(self._frame(x))
 
+    def expected_values(self, x: np.ndarray) -> np.ndarray:
+        """The objective at ``(n, D)`` points, in its own units."""
+        return self.losses.values_at(self.predict(x, x[:0])[0][:, 0]) if len(x) else np.empty(0)
+
     def risk(self, x: np.ndarray) -> np.ndarray | float:
         """The chance that each point fails, or gives a result too bad to believe."""
         if not self.doubted.any() or not (lost := _lost(self._sample.score, self.doubted)).any():
@@ -78,7 +83,8 @@ class Model:
     def _learn(self) -> None:
         sample, kept = self._sample, ~self.doubted
         self.x, self.score = sample.x[kept], sample.score[kept]
-        self.outputs = losses(self.score)[:, None]
+        self.losses = Losses(self.score)
+        self.outputs = self.losses.y[:, None]
         # Infeasible points that have a value teach the objective, so a second output must
         # say where the constraints hold.
         if (np.isfinite(self.score) & (self.score.real > 0)).any():

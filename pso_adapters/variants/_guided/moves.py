@@ -1,5 +1,7 @@
 """The many moves that a particle considers before one is evaluated."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...engine.state import State
@@ -10,19 +12,34 @@ _MIX = (0.2, 0.55, 0.2, 0.05)
 
 
 def draw_moves(
-    state: State, particle: int, elite: np.ndarray, count: int, rng: np.random.Generator
+    state: State,
+    particle: int,
+    elite: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    leader_at: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
-    """Flights of `particle`, mutants of the `elite` points (best first), and random points."""
+    """Flights of `particle`, mutants of the `elite` points, and random points.
+
+    `leader_at` turns uniform numbers into places among the elite.
+    """
     box = state.box
     kinds = rng.multinomial(count, _MIX)
     anywhere = box.from_unit(rng.random((count, box.dimension)))
-    leaders = elite[(rng.random(count) ** 3 * min(len(elite), 5)).astype(int)]
+    leaders = elite[leader_at(rng.random(count)).astype(int)]
     flown, mutated, blended, _ = np.split(np.arange(count), np.cumsum(kinds[:3]))
     x = anywhere.copy()
     x[flown] = _flights(state, particle, leaders[flown], rng)
     x[mutated] = _mutants(state, leaders[mutated], anywhere[mutated], rng)
     x[blended] = _differential_steps(state, leaders[blended], elite, rng)
     return box.snap(x)
+
+
+def crossed(moves: np.ndarray, mates: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A third of the `moves` take some coordinates from one of the `mates`."""
+    n = len(moves)
+    is_taken = (rng.random((n, 1)) < 1 / 3) & (rng.random(moves.shape) < 0.5)
+    return np.where(is_taken, mates[rng.integers(len(mates), size=n)], moves)
 
 
 def small_steps(

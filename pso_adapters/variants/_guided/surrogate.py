@@ -18,27 +18,6 @@ class Features(NamedTuple):
     codes: np.ndarray
 
 
-def losses(score: np.ndarray) -> np.ndarray:
-    """What the model learns: values on a scale that tames outliers, with failures among the worst.
-
-    The better half stays nearly linear, which keeps a smooth objective smooth. Zero, the
-    model's belief far from any result, is worse than average.
-    """
-    known = np.isfinite(score) & (np.abs(score.imag) < 1e150)
-    y = np.zeros(len(score))
-    gap = score.imag[known] - score.imag[known].min(initial=np.inf)
-    if gap.any():
-        above = np.sort(gap[gap > 0])
-        middle = above[(len(above) - 1) // 2]
-        y[known] = np.log1p(np.minimum(gap, 1e9 * middle) / middle)
-    if not known.all():
-        ranks = np.unique(score[~known], return_inverse=True)[1]
-        y[~known] = np.quantile(y[known], 0.85) if known.any() else 0
-        # Where most results are pruned, their order is most of what there is to learn.
-        y[~known] += (0.5 + 3 * (~known).mean() ** 2) * (1 + ranks) / (1 + ranks.max())
-    return (y - y.mean()) / (y.std() or 1.0) - 1
-
-
 def prior_of(features: Features, log_noise: float = _LOG_NOISE) -> np.ndarray:
     """Logarithms of a length scale per axis, then of the noise variance."""
     n_ordered, n_codes = features.ordered.shape[1], features.codes.shape[1]

@@ -30,7 +30,6 @@ def study(sampler):
 class TestOptunasOwnSuites(
     pytest_samplers.BasicSamplerTestCase,
     pytest_samplers.RelativeSamplerTestCase,
-    pytest_samplers.SingleOnlySamplerTestCase,
 ):
     @pytest.fixture(params=["standard", "auto"])
     def sampler(self, request):
@@ -234,12 +233,6 @@ def test_a_small_grid_is_exhausted_before_any_repeat(study):
 
     study.optimize(objective, n_trials=25)
     assert len({str(params) for params in params_of(study)[:18]}) == 16
-
-
-def test_several_objectives_get_a_clear_error(sampler):
-    study = optuna.create_study(sampler=sampler(), directions=["minimize"] * 2)
-    with pytest.raises(ValueError, match="single objective"):
-        study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
 
 
 def early_prune(trial):

@@ -1,45 +1,19 @@
-"""Plots of runs, comparisons and searches. They need the ``plot`` extra (matplotlib).
-
-Each function draws on the axes `ax`, or on new ones, and returns them.
-"""
+"""Plots of runs of `minimize`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from .adapters.arguments import read_bounds
-from .engine import checks
-
-try:
-    from matplotlib import pyplot
-    from matplotlib.animation import FuncAnimation
-except ImportError as error:
-    raise ImportError(
-        "pso_adapters.plotting needs matplotlib, from the plot extra: pso_adapters[plot]. In the "
-        'checkout, run: pip install ".[plot]"'
-    ) from error
+from ..adapters.arguments import read_bounds
+from ..engine import checks
+from ._canvas import Axes, FuncAnimation, labelled, pyplot
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from .suite import Comparison
-
-__all__ = [
-    "History",
-    "active_particles",
-    "animate_swarm",
-    "comparison",
-    "convergence",
-    "diversity",
-    "search_parameter",
-    "search_progress",
-    "swarm",
-]
+    from ..suite import Comparison
 
 
 class History:
@@ -52,6 +26,8 @@ class History:
     positions : list of ndarray of shape (size, D)
     best : list of ndarray of shape (D,)
     """
+
+    __module__ = "pso_adapters.plotting"
 
     def __init__(self) -> None:
         self.nfev: list[int] = []
@@ -94,7 +70,7 @@ def convergence(
         isinstance(run, Mapping) and len(run.get("trace", ())) for run in every
     ):
         raise ValueError("results must come from pso_adapters and each have a feasible point.")
-    ax = _axes(ax, "evaluations", "best value" + (" above the minimum" if minimum else ""))
+    ax = labelled(ax, "evaluations", "best value" + (" above the minimum" if minimum else ""))
     for number, (label, runs) in enumerate(groups.items()):
         for run in runs:
             counts, values = np.vstack([run.trace, [run.nfev, run.fun]]).T - [[0], [minimum]]
@@ -124,7 +100,7 @@ def diversity(history: History, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     spread = [np.linalg.norm(x - x.mean(axis=0), axis=1).mean() for x in _filled(history).positions]
-    ax = _axes(ax, "evaluations", "mean distance from the centre")
+    ax = labelled(ax, "evaluations", "mean distance from the centre")
     ax.semilogy(history.nfev, spread)
     return ax
 
@@ -142,7 +118,7 @@ def active_particles(history: History, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     counts = _filled(history).nfev
-    ax = _axes(ax, "evaluations", "active particles")
+    ax = labelled(ax, "evaluations", "active particles")
     ax.step(counts, history.active)
     ax.set_ylim(bottom=0)
     return ax
@@ -217,7 +193,7 @@ def comparison(found: Comparison, *, floor: float = 1e-12, ax: Axes | None = Non
     Axes
     """
     problems, methods = (list(dict.fromkeys(names)) for names in zip(*found.errors, strict=True))
-    ax = _axes(ax, "final error", "")
+    ax = labelled(ax, "final error", "")
     for (problem, method), errors in found.errors.items():
         number, errors = methods.index(method), np.maximum(errors, floor)
         row = problems.index(problem) + 0.7 * ((number + 0.5) / len(methods) - 0.5)
@@ -227,64 +203,6 @@ def comparison(found: Comparison, *, floor: float = 1e-12, ax: Axes | None = Non
     ax.set_yticks(range(len(problems)), problems)
     ax.set(xscale="log", ylim=(len(problems) - 0.5, -0.5))
     ax.legend(title="median", loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
-
-
-def search_progress(search: Any, *, metric: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each candidate's score in the order tried, and the best so far.
-
-    Parameters
-    ----------
-    search : fitted PSOSearchCV, or any search with ``cv_results_``
-    metric : str, optional
-        With several metrics, which one. By default the one that guided the search.
-    ax : Axes, optional
-
-    Returns
-    -------
-    Axes
-    """
-    name, scores = _scores(search, metric)
-    ax, order = _axes(ax, "candidate", name), np.arange(1, len(scores) + 1)
-    ax.scatter(order, scores, s=16, label="candidate")
-    ax.step(order, np.fmax.accumulate(scores), where="post", color="C1", label="best so far")
-    ax.legend()
-    return ax
-
-
-def search_parameter(
-    search: Any, parameter: str, *, metric: str | None = None, ax: Axes | None = None
-) -> Axes:
-    """Each candidate's score against one parameter, coloured by the order tried.
-
-    Parameters
-    ----------
-    search, metric, ax
-        As in `search_progress`.
-    parameter : str
-
-    Returns
-    -------
-    Axes
-    """
-    name, scores = _scores(search, metric)
-    candidates = search.cv_results_["params"]
-    checks.choice("parameter", parameter, sorted({key for one in candidates for key in one}))
-    rows = np.flatnonzero([parameter in one for one in candidates])
-    values = [candidates[row][parameter] for row in rows]
-    ax = _axes(ax, parameter, name)
-    if not all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
-        values = [str(value) for value in values]
-        ax.margins(x=0.2)
-    elif min(values) > 0 and max(values) > 100 * min(values):
-        ax.set_xscale("log")
-    ax.figure.colorbar(ax.scatter(values, scores[rows], c=rows + 1, s=18), label="candidate")
-    return ax
-
-
-def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
-    ax = ax or pyplot.figure(layout="constrained").add_subplot()
-    ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
 
 
@@ -303,7 +221,7 @@ def _scene(history: History, fun: Any, bounds: Any, ax: Axes | None) -> tuple[Ax
     heights = np.apply_along_axis(fun, -1, grid).reshape(grid.shape[:2])
     # Levels at quantiles show detail near the minimum whatever the function's range.
     levels = np.unique(np.quantile(heights[np.isfinite(heights)], np.linspace(0, 1, 16)))
-    ax = _axes(ax, "x[0]", "x[1]")
+    ax = labelled(ax, "x[0]", "x[1]")
     if len(levels) > 1:
         shades = pyplot.get_cmap("Blues")(np.linspace(0.75, 0.05, len(levels)))
         ax.contourf(grid[..., 0], grid[..., 1], heights, levels, colors=shades)
@@ -317,15 +235,3 @@ def _scene(history: History, fun: Any, bounds: Any, ax: Axes | None) -> tuple[Ax
         ax.set_title(f"{history.nfev[generation]} evaluations")
 
     return ax, show
-
-
-def _scores(search: Any, metric: str | None) -> tuple[str, np.ndarray]:
-    if not hasattr(search, "cv_results_"):
-        raise ValueError("search has no cv_results_. Fit it first.")
-    prefix = "mean_test_"
-    names = [key.removeprefix(prefix) for key in search.cv_results_ if key.startswith(prefix)]
-    if metric is None:
-        metric = getattr(search, "guide_metric", None) or search.refit
-        metric = names[0] if len(names) == 1 else metric
-    column = prefix + checks.choice("metric", metric, names)
-    return f"mean test {metric}", search.cv_results_[column]

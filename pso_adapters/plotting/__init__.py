@@ -1,0 +1,28 @@
+"""Plots of runs, comparisons and searches. They need the ``plot`` extra (matplotlib).
+
+Each function draws on the axes `ax`, or on new ones, and returns them.
+"""
+
+from ._runs import (
+    History,
+    active_particles,
+    animate_swarm,
+    comparison,
+    convergence,
+    diversity,
+    swarm,
+)
+from ._searches import front, search_parameter, search_progress
+
+__all__ = [
+    "History",
+    "active_particles",
+    "animate_swarm",
+    "comparison",
+    "convergence",
+    "diversity",
+    "front",
+    "search_parameter",
+    "search_progress",
+    "swarm",
+]
