@@ -25,6 +25,11 @@ def test_if_all_are_dominated_the_nearest_gains_most():
     assert front.gains(new, new[:0], np.ones(3)).argmax() == 1
 
 
+def test_a_hopeless_gain_does_not_beat_a_feasible_move():
+    new, front = np.array([[0.1, 0.1], [0.6, 1.1]]), Front(np.eye(2))
+    assert front.gains(new, new[:0], np.array([1e-9, 1])).argmax() == 1
+
+
 def test_losses_turn_back_into_values():
     values = np.array([3, -2, 40, 7e5, 3.5])
     losses = Losses(1j * values)

@@ -8,6 +8,8 @@ _SHORTLIST, _NEAREST = 12, 30
 # Beyond this many objectives even that costs too much.
 _MOST_FOR_VOLUMES = 6
 _TOURNAMENT = 4
+# Below this chance of being feasible, a gain is worth less than a dominated move.
+_HOPELESS = 0.01
 
 
 class Front:
@@ -39,6 +41,7 @@ class Front:
         It is weighted by its `chance`. If none adds any, the least dominated gains most.
         """
         points, new = np.vstack([self.points, self._scaled(expected)]), self._scaled(values)
+        chance = np.where(chance < _HOPELESS, 0, chance)
         if new.shape[1] == 2 and (areas := self._areas(points, new) * chance).any():
             return areas
         # By how much each new point beats each old one, in the objective where it does so most.
@@ -46,9 +49,8 @@ class Front:
         for objective in range(1, new.shape[1]):
             np.maximum(leads, points[:, objective] - new[:, objective, None], out=leads)
         lead = np.minimum(leads.min(axis=1), self._reference - new.max(axis=1))
-        rough = np.where(
-            lead > 0, lead * chance, lead - 1e-6 * new.sum(axis=1).clip(0) - 1 + chance
-        )
+        behind = np.minimum(lead, 0) - 1e-6 * new.sum(axis=1).clip(0) - (1 - chance)
+        rough = np.where(lead * chance > 0, lead * chance, behind)
         if new.shape[1] > _MOST_FOR_VOLUMES:
             return rough
         volumes, shortlist = np.zeros(len(new)), np.argsort(-rough, kind="stable")[:_SHORTLIST]

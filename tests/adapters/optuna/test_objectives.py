@@ -141,6 +141,17 @@ def test_objectives_that_do_not_conflict(other):
     assert min(trial.values[1] for trial in study.trials) < 0.01
 
 
+def test_workers_share_a_study(tmp_path):
+    workers = [studied(bowls, 0, storage=f"sqlite:///{tmp_path}/s.db") for _ in range(3)]
+    for _ in range(16):
+        running = [study.ask() for study in workers]
+        values = [bowls(trial) for trial in running]
+        for study, trial, found in reversed(list(zip(workers, running, values, strict=True))):
+            study.tell(trial, found)
+    assert len({str(params) for params in params_of(workers[0])}) == 48
+    assert volume(workers[0].trials) > 0.8 * WHOLE
+
+
 def test_trials_in_flight_spread_over_the_front():
     study = studied(bowls, 40)
     running = [bowls(study.ask()) for _ in range(8)]
