@@ -1,6 +1,7 @@
 """Conjugate directions: a basis in which the objective's Hessian is about the identity."""
 
 import numpy as np
+from scipy.optimize import nnls
 
 # No difference is longer than this share of the box, and the first are this share of that.
 _LONGEST = 1e-3
@@ -56,6 +57,27 @@ class Basis:
         outward = near & ((columns.diagonal() > 0) == (self._upper - x < x - self._lower))
         columns[:, outward] *= -1
         return changed or bool(outward.any())
+
+    def best_step(self, x: np.ndarray, slopes: np.ndarray) -> np.ndarray | None:
+        """The step to the model's minimum within the walls; None if rounding hides it.
+
+        A least-distance problem: Lawson and Hanson, *Solving Least Squares Problems*, 23.4.
+        """
+        end, unit = x - self.columns @ slopes, np.linalg.norm(slopes)
+        sizes = np.tile(np.linalg.norm(self.columns, axis=1), 2)
+        normals = np.vstack([self.columns, -self.columns]) / sizes[:, None]
+        gaps = np.concatenate([self._lower - end, end - self._upper]) / (sizes * unit)
+        # The step is no longer than the free one, so more distant walls cannot matter.
+        system = np.column_stack([normals, gaps])[gaps > -2].T
+        if not system.size:
+            return None
+        target = np.eye(len(system))[-1]
+        try:
+            miss = system @ nnls(system, target)[0] - target
+        except (RuntimeError, ValueError, np.linalg.LinAlgError):
+            return None
+        step = -unit * miss[:-1] / miss[-1] - slopes
+        return step if miss[-1] < 0 and step @ slopes < 0 else None
 
     def update(self, step: np.ndarray, change: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """BFGS in product form, for a `change` of slopes over a `step`. Returns the new slopes."""

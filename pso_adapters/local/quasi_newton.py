@@ -19,6 +19,8 @@ _GRADIENT_SHARE = 1e-5
 _HESSIAN_SHARE = 1e-3
 # A whole Hessian costs D/2 gradients. Beyond this, only its diagonal is measured.
 _HESSIAN_LIMIT = 60
+# Steps have slowed when the last three gained this share of all since the last Hessian.
+_SLOWED = 0.01
 # Relative gains below which a step has stalled, and a fresh Hessian or basis has not helped.
 _STALL, _NO_HELP, _NO_RESTART = 1e-13, 1e-11, 1e-9
 
@@ -63,20 +65,19 @@ class QuasiNewton:
         # The length of the last step in the basis, which sets the size of the differences.
         self._stride, self._is_strict, self._was_whole = math.nan, False, False
         self._slopes = yield from self._gradient()
-        since, interval, stalled_at = 0, 3 + n // 4, math.inf
+        gains, interval, stalled_at = list[float](), 3 + n // 4, math.inf
         while True:
             before, start, slopes, columns = self._value, self._x, self._slopes, self._basis.columns
+            difference = _GRADIENT_SHARE * self._stride
             step, ahead = yield from self._advance()
-            since += 1
-            # Idle workers make a Hessian nearly as quick as a gradient.
-            is_due = since >= min(interval, 2 + 2 * n * n // self._workers) and n <= _HESSIAN_LIMIT
-            if has_stalled := before - self._value <= _STALL * abs(before):
+            gains.append(before - self._value)
+            if has_stalled := gains[-1] <= _STALL * abs(before):
                 if not self._value < stalled_at - _NO_HELP * abs(self._value):
                     return
                 stalled_at = self._value
-            if has_stalled or is_due:
+            if has_stalled or self._is_hessian_due(gains, interval):
                 yield from self._measure_hessian()
-                since, interval = 0, interval if has_stalled else max(3 * interval // 2, 2 * n + 5)
+                gains, interval = [], interval if has_stalled else max(3 * interval // 2, 2 * n + 5)
                 continue
             self._slopes = ahead if ahead is not None else (yield from self._gradient())
             if not np.array_equal(columns, self._basis.columns):
@@ -84,7 +85,20 @@ class QuasiNewton:
                 step = None
             if step is None:
                 step = np.linalg.solve(self._basis.columns, self._x - start)
-            self._learn(step, self._slopes - slopes)
+            # Over a step shorter than the differences, the slopes change by their own error.
+            if not step @ step < difference * difference:
+                self._learn(step, self._slopes - slopes)
+
+    def _is_hessian_due(self, gains: list[float], interval: int) -> bool:
+        """`gains` are those of the steps since the last one."""
+        n, since = len(self._x), len(gains)
+        if n > _HESSIAN_LIMIT:
+            return False
+        # Idle workers make a Hessian nearly as quick as a gradient.
+        if since >= min(interval, 2 + 2 * n * n // self._workers):
+            return True
+        has_slowed = since >= max(5, n / 2) and sum(gains[-3:]) < _SLOWED * sum(gains)
+        return has_slowed and self._workers > 2
 
     def _learn(self, step: np.ndarray, change: np.ndarray) -> None:
         if math.isnan(self._stride):
@@ -108,8 +122,7 @@ class QuasiNewton:
         basis, x = self._basis, self._x
         travelled = np.minimum(2 * np.abs(x - self._start), self._upper - self._lower)
         basis.reach = np.maximum(basis.reach, travelled)
-        z = -self._slopes
-        z[basis.pinned & (z < 0) & ((x == self._lower) | (x == self._upper))] = 0
+        z = self._whole_step()
         direction, slope = basis.columns @ z, float(self._slopes @ z)
         extent = float(np.abs(direction / basis.reach).max())
         if not (slope < 0 and 0 < extent < math.inf):
@@ -136,6 +149,18 @@ class QuasiNewton:
         if t and not math.isnan(self._stride):
             self._stride = t * math.sqrt(z @ z)
         return t * z if (self._x == free).all() else None, ahead
+
+    def _whole_step(self) -> np.ndarray:
+        basis, x, z = self._basis, self._x, -self._slopes
+        z[basis.pinned & (z < 0) & ((x == self._lower) | (x == self._upper))] = 0
+        if math.isnan(self._stride) or len(x) > _HESSIAN_LIMIT:
+            return z
+        # Cut off at the first wall, steps would zigzag from wall to wall.
+        end = x + basis.columns @ z
+        is_blocked = ((end < self._lower) | (end > self._upper)).any()
+        bent = basis.best_step(x, self._slopes) if is_blocked else None
+        # A hair further, so that it ends on its walls and not a rounding short of them.
+        return z if bent is None else (1 + 1e-10) * bent
 
     def _try_ladder(self, line: Line, t: float, direction: np.ndarray, z: np.ndarray) -> Steps:
         """Several steps at once, and if it saves a round, the slopes after the likeliest."""

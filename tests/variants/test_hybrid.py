@@ -39,8 +39,8 @@ def dispatch():
     return suite.Problem(cost, [(0, 10)] * 8, goal=1e-2, vectorized=True)
 
 
-def success(method, problem, maxfev):
-    found = suite.compare([method], [problem], maxfev=maxfev, runs=3, stop_at_goal=True)
+def success(method, problem, maxfev, runs=3):
+    found = suite.compare([method], [problem], maxfev=maxfev, runs=runs, stop_at_goal=True)
     return found.rows[0]["success_rate"]
 
 
@@ -52,8 +52,8 @@ def success(method, problem, maxfev):
         (
             {},
             {"gaussian": False},
-            suite.problem("schwefel_2_21", 10, shift=0.25, rotate=True, goal=1e-11),
-            30_000,
+            suite.problem("schwefel_2_21", 20, shift=0.25, rotate=True, goal=1e-9),
+            40_000,
         ),
         ({**NONE, "gaussian": True}, NONE, valley(10), 20_000),
         (
@@ -82,7 +82,8 @@ def test_each_part_solves_what_fails_without_it(on, off, problem, maxfev):
 
 
 def test_an_optimum_on_some_walls():
-    assert success("hybrid", valley(6, np.array([5, -5, 4.999, 1, 2, -3])), 1500) == 1
+    problem = valley(6, np.array([5, -5, 4.999, 1, 2, -3]))
+    assert success("hybrid", problem, 1500, runs=40) == 1
 
 
 def test_without_descents_a_moved_box_gives_the_same_run():

@@ -13,7 +13,7 @@ class Account:
 
     def __init__(self, kind: tuned.Kind, dimension: int) -> None:
         self.share, self._standing = kind.share(dimension), 1.0
-        self.turns = 0
+        self._nearing, self.turns = kind.nearing, 0
         # Evaluations so far, each divided by the share at the time.
         self.clock = kind.delay * dimension / self.share
         self.best_score = ranking.FAILED
@@ -35,7 +35,7 @@ class Account:
         self._standing = 1.0 if ranking.improves(ended, rival, 1e-8) else lowered
 
     def _promise(self, state: State) -> float:
-        """The part of its way to the record that it has covered of late; 1 if it set it."""
+        """1 if it has set the record of late, or else by the part of the way there it covered."""
         gains, own, record = self._gains, self.best_score, state.best_score
         while gains and gains[0][0] < (1 - tuned.MEMORY) * state.spent:
             gains.popleft()
@@ -43,4 +43,4 @@ class Account:
             return 0.0
         way, left = gains[0][1] - record, own - record
         whole, rest = (way.real, left.real) if way.real > 0 else (way.imag, left.imag)
-        return 1 - rest / whole if 0 < whole < math.inf else 1.0
+        return self._nearing * (1 - rest / whole) if rest and 0 < whole < math.inf else 1.0

@@ -81,7 +81,7 @@ class Starts:
         n, least = state.box.dimension, self.least_batch
         batch = least * min(1 + n / 3, 8) * 1.5 ** min(turns, 10)
         # A search that cannot converge on its part of what is left would be wasted.
-        batch = min(batch, (planned_budget(state) - state.nfev) / 1.8 / (60 + 8 * n))
+        batch = min(batch, (planned_budget(state) - state.nfev) / tuned.WIDE_DIVISOR / (60 + 8 * n))
         batch = min(max(batch, least, tuned.POPULATION_PER_WORKER * workers), self._most)
         start = hops.random_points(state, 1, self._sample.x[0])[0] if turns % 2 else state.best
         return GaussianSearch(state, start, tuned.WIDE_SPREAD, batch)

@@ -14,6 +14,8 @@ class Kind(NamedTuple):
     share: Callable[[int], float]
     # Evaluations per variable that count as spent at first, which delays its first turn.
     delay: int = 0
+    # How much closing in on the record counts, beside setting it.
+    nearing: float = 1.0
 
     @property
     def descends(self) -> bool:
@@ -25,9 +27,10 @@ KINDS = {
     # The more variables, the less a hop finds for what it costs.
     "hop": Kind(("local", "hops"), lambda n: 0.6 * min(5 / n, 1) ** 0.5, 20),
     # A covariance takes longer to learn, and nothing else finds the trend of a rugged function.
-    "wide": Kind(("gaussian",), lambda n: min(max(0.15 * n, 1), 3)),
+    # Beyond 20 variables it seldom pays. It nears the record whether or not it will pass it.
+    "wide": Kind(("gaussian",), lambda n: min(max(0.15 * n, 1), 60 / n), nearing=0.65),
     "narrow": Kind(("gaussian",), lambda n: 0.1),
-    "particles": Kind(("differential",), lambda n: max(3 / max(n, 2), 0.5)),
+    "particles": Kind(("differential",), lambda n: max(4 / max(n, 2), 0.8)),
     "axes": Kind(("partition",), lambda n: 0.05, 40),
     "exchange": Kind(("partition", "exchange"), lambda n: 0.35, 20),
 }
@@ -58,6 +61,8 @@ POPULATION_PER_WORKER = 0.5
 DIFFERENTIAL_HOPS = 0.6
 # The first spread of a wide Gaussian, as a share of the box.
 WIDE_SPREAD = 0.15
+# It is sized to converge on the evaluations that are left, divided by this.
+WIDE_DIVISOR = 2.4
 # The swarm: particles per variable at most, and evaluations of the budget per particle.
 PARTICLES_PER_VARIABLE, BUDGET_PER_PARTICLE = 18, 400
 
