@@ -24,6 +24,9 @@ def scores(
     if equalities is not None:
         score.real += np.maximum(np.abs(equalities) - EQUALITY_TOLERANCE, 0).sum(axis=1)
     failed = np.isnan(score)
+    if inequalities is not None or equalities is not None:
+        # A feasible point with no value must not displace those that show the way to others.
+        failed |= score == complex(0, math.inf)
     if np.count_nonzero(failed):
         score[failed] = FAILED
     return score

@@ -28,7 +28,7 @@ MESSAGES = {
     Status.MAXITER: "The generation budget (maxiter) was spent.",
     Status.MAXTIME: "The time budget (maxtime) was spent.",
     Status.INFEASIBLE: "No feasible point was found; x is the one that violates the "
-    "constraints least. Check that they can all hold at once.",
+    "constraints least. Check that they can all hold at once, where the objective is finite.",
     Status.NOT_FINITE: "No finite best value: the objective or a constraint gave NaN or "
     "infinity at every point, or the objective reached -inf.",
     Status.RUNNING: "The run has not ended.",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..engine import ranking
-from .differences import CENTRAL_STEP, Differences
+from .differences import CENTRAL_STEP, Differences, Stalled
 
 _PULLS = 6
 _RESTORING_STEPS = 8
@@ -15,6 +15,17 @@ class Constrained(Differences):
     # The last skipped point, and a feasible one near it with its outputs.
     _skipped: np.ndarray | None = None
     _inside: tuple[np.ndarray, np.ndarray] | None = None
+    # The objective was skipped at the start. It then counts as flat, until the way in is found.
+    _is_entering = False
+    _has_pulled = False
+
+    def at(self, z: np.ndarray) -> np.ndarray:
+        if self._is_entering and np.isfinite(self.best_score.imag):
+            raise Stalled
+        return super().at(z)
+
+    def slopes(self) -> np.ndarray:
+        return super().slopes()[: 0 if self._is_entering else None]
 
     def restore(self) -> None:
         """Walk from the solver's last point back onto the constraints."""
@@ -29,11 +40,19 @@ class Constrained(Differences):
             # A little further, to land inside an inequality and not on its edge.
             z = self._gauss_newton(z, self.slopes_at(z)[1:][held], -1.001 * excess[held])
 
+    def _share(self) -> float:
+        # Slopes are taken a few differences inside, so their error grows with the difference.
+        return min(super()._share(), CENTRAL_STEP / 10) if self._has_pulled else super()._share()
+
     def _gauss_newton(self, z: np.ndarray, normals: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The point nearest `z` at which linearised constraints have changed by `change`."""
         return np.clip(z + np.linalg.lstsq(normals, change, rcond=None)[0], *self.reach())
 
     def _measure_slopes(self, z: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        if self._is_entering:
+            slopes = self._differences(z, outputs, "constraints")
+            slopes[0] = 0
+            return slopes
         if self._gradient is not None or not self.n_inequalities:
             return super()._measure_slopes(z, outputs)
         inside = self._inside if outputs is self._skipped else None
@@ -45,6 +64,11 @@ class Constrained(Differences):
         return slopes
 
     def _stand_in(self, z: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        is_outside = (outputs[1 : 1 + self.n_inequalities] > 0).any()
+        if is_outside and np.isfinite(outputs[1:]).all():
+            self._is_entering |= not self._slopes.size
+            if self._is_entering:
+                return np.append(0.0, outputs[1:])
         self._skipped, self._inside = super()._stand_in(z, outputs), None
         if np.isfinite(outputs[1:]).all() and (outputs[1:] > 0).any():
             self._inside = self._pull_inside(z, outputs, self._slopes)
@@ -60,7 +84,7 @@ class Constrained(Differences):
         self, z: np.ndarray, outputs: np.ndarray, slopes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """A point near `z`, a few differences inside the inequalities, with its outputs."""
-        rows = slice(1, 1 + self.n_inequalities)
+        rows, self._has_pulled = slice(1, 1 + self.n_inequalities), True
         normals, (lowest, highest) = slopes[rows], self.reach()
         margin = 3 * self._share() * np.abs(normals).max(axis=1, initial=0)
         held = np.zeros(len(normals), bool)

@@ -4,9 +4,11 @@ import threading
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint, rosen
+from scipy.optimize import NonlinearConstraint, lsq_linear, rosen
 
 import pso_adapters as pso
+from pso_adapters.local.basis import Basis
+from pso_adapters.local.quasi_newton import QuasiNewton
 
 from ..helpers import BOX, Logged
 from .test_interruptions import advance
@@ -45,3 +47,40 @@ def test_differences_come_in_batches():
     fun = Logged(lambda x: sizes.append(x.shape[1]) or rosen(x))
     pso.minimize(fun, bounds=[(-5, 5)] * 20, method="hybrid", maxfev=3000, vectorized=True, rng=0)
     assert np.mean(sizes) > 6
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_blocked_step_goes_to_the_models_minimum_in_the_box(seed):
+    rng = np.random.default_rng(seed)
+    lower, upper = np.array([-np.inf, *[-1] * 5]), np.ones(6)
+    x, slopes = rng.uniform(-1, 1, 6), 3 * rng.normal(size=6)
+    descent = QuasiNewton(np.array([lower, upper]), np.ones(6), np.ones(6), x, 1.0)
+    basis = Basis(lower, upper, np.ones(6))
+    descent._basis, descent._slopes, descent._stride = basis, slopes, 1.0
+    basis.columns = rng.normal(size=(6, 6)) * np.logspace(-1, 1, 6)
+    right = lsq_linear(np.linalg.inv(basis.columns), -slopes, (lower - x, upper - x), "bvls")
+    assert right.active_mask.any()
+    assert basis.columns @ descent._whole_step() == pytest.approx(right.x, abs=1e-8)
+
+
+@pytest.mark.parametrize(("workers", "due"), [(1, False), (8, True)])
+def test_spare_workers_renew_the_hessian_once_steps_slow_down(workers, due):
+    descent = QuasiNewton(np.tile([[-1.0], [1.0]], 10), np.ones(10), np.ones(10), np.zeros(10), 1.0)
+    descent._workers = workers
+    assert not descent._is_hessian_due([1.0] * 6, 25)
+    assert descent._is_hessian_due([1.0] * 3 + [1e-3] * 3, 25) == due
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("case", ["jac", "inf"])
+def test_a_feasible_point_without_a_value_does_not_blind_the_search(case, seed):
+    centre = np.random.default_rng(seed).uniform(-4, 4, 8)
+    result = pso.minimize(
+        lambda x: np.inf if case == "inf" and x[0] > centre[0] else x.sum(),
+        bounds=[(-5, 5)] * 8,
+        jac=np.ones_like if case == "jac" else None,
+        constraints=NonlinearConstraint(lambda x: ((x - centre) ** 2).sum(), -np.inf, 1e-2),
+        maxfev=1500 if case == "jac" else 4000,
+        rng=seed,
+    )
+    assert result.fun == pytest.approx(centre.sum() - 0.1 * 8**0.5, abs=1e-6)

@@ -148,6 +148,15 @@ def test_two_opposite_inequalities_are_an_equality(pair):
     assert result.x == pytest.approx([1, 1, 1], abs=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tiny_feasible_region_is_entered_at_once(seed):
+    centre, fun = np.random.default_rng(seed).uniform(-4, 4, 8), Logged(lambda x: x.sum())
+    ball = so.NonlinearConstraint(lambda x: ((x - centre) ** 2).sum(), -np.inf, 1e-4)
+    result = pso.particle_swarm(fun, [(-5, 5)] * 8, constraints=ball, maxiter=8, rng=seed)
+    assert ((fun.x - centre) ** 2).sum(axis=1).max() <= 1e-4
+    assert result.fun == pytest.approx(centre.sum() - 0.01 * 8**0.5, abs=1e-5)
+
+
 def test_a_narrow_band_is_no_equality():
     fun, band = Logged(), so.LinearConstraint([[1, 1, 1], [-1, -1, -1]], ub=[3, -2.999])
     pso.particle_swarm(fun, BOX, constraints=band, maxiter=20, rng=0)
