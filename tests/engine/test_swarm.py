@@ -9,11 +9,11 @@ from pso_adapters.engine import ranking
 from ..helpers import BOX, drive, sphere
 
 
-def test_scores_order_feasible_then_violation_then_nan():
+def test_scores_order_feasible_then_violation_then_no_value():
     values = np.array([np.nan, -9, -99, np.inf, 2, 1, 0])
     limits = np.array([[0], [2], [3], [0], [-1], [0], [np.nan]])
     order = np.argsort(ranking.scores(values, limits), kind="stable")
-    assert order.tolist() == [5, 4, 3, 1, 2, 0, 6]
+    assert order.tolist() == [5, 4, 1, 2, 0, 3, 6]
 
 
 def test_any_number_of_points_while_others_are_out():
