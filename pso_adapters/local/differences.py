@@ -68,6 +68,10 @@ class Differences:
         """The stride for a following pass; short if this one could not take a step."""
         return self.stride if self._mark != ranking.FAILED else min(self.stride, CENTRAL_STEP)
 
+    def has_gained_on(self, score: complex, rtol: float) -> bool:
+        """Whether the best point beats `score`. The last digits of a violation are of no use."""
+        return ranking.improves(self.best_score, score, 1e-4 if self.best_score.real else rtol)
+
     def at(self, z: np.ndarray) -> np.ndarray:
         """The row of outputs at `z`."""
         if (z == self._z).all():
@@ -139,12 +143,12 @@ class Differences:
         self.stride = float(np.abs(z - self._slope_z).max())
         # Forward differences are half the price, until their bias rivals the steps.
         self._central |= self.stride < _SWITCH
-        if ranking.improves(self.best_score, self._mark, 1e-13):
+        if self.has_gained_on(self._mark, 1e-13):
             self._mark, self._idle = self.best_score, 0
         else:
             self._idle += 1
             # With constraints, a solver works its way through infeasible points.
-            if self._idle > (1 if len(self._outputs) == 1 else 25):
+            if self._idle > (1 if len(self._outputs) == 1 else min(25, 2 + 2 * len(z))):
                 raise Stalled
 
     def _differences(self, z: np.ndarray, outputs: np.ndarray, need: Need) -> np.ndarray:

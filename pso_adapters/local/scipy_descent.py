@@ -41,9 +41,7 @@ def descend(site: Site, start: np.ndarray, exchange: Exchange) -> Ending:
             # On a plateau, some variable has no slope in anything.
             is_strict = bool(slopes.any(axis=0).all())
             ending = Ending(slopes[0], is_strict or (ending.is_strict and not slopes.any()))
-        if number and not ranking.improves(
-            problem.best_score, before, 1e-14 if is_constrained else 1e-11
-        ):
+        if number and not problem.has_gained_on(before, 1e-14 if is_constrained else 1e-11):
             break
         before, start, stride = problem.best_score, problem.best, problem.next_stride()
     return ending

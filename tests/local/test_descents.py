@@ -7,8 +7,12 @@ import pytest
 from scipy.optimize import NonlinearConstraint, lsq_linear, rosen
 
 import pso_adapters as pso
+from pso_adapters.engine import ranking
+from pso_adapters.engine.state import Results
 from pso_adapters.local.basis import Basis
+from pso_adapters.local.differences import Site
 from pso_adapters.local.quasi_newton import QuasiNewton
+from pso_adapters.local.scipy_descent import descend
 
 from ..helpers import BOX, Logged
 from .test_interruptions import advance
@@ -84,3 +88,18 @@ def test_a_feasible_point_without_a_value_does_not_blind_the_search(case, seed):
         rng=seed,
     )
     assert result.fun == pytest.approx(centre.sum() - 0.1 * 8**0.5, abs=1e-6)
+
+
+def test_a_descent_that_cannot_become_feasible_ends_soon():
+    calls = []
+
+    def exchange(request):
+        x = request[0]
+        calls.extend(x)
+        limits = 1 + np.cosh(x - 0.3).sum(axis=1, keepdims=True)
+        return Results(x, ranking.scores(x[:, 0], limits), np.arange(len(x)), None, limits)
+
+    descend(
+        Site(np.full(2, -5.0), np.full(2, 5.0), np.full(2, 10.0), "value"), np.ones(2), exchange
+    )
+    assert len(calls) < 500
