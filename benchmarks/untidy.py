@@ -13,6 +13,9 @@ from pso_adapters import suite
 
 SEEDS = range(100, 110)
 CONSTRAINED = {f"G{k:02}": partial(g_series, k) for k in (*range(1, 14), 15)} | DESIGNS
+ABLATED = {f"without {part}": {"method": "hybrid", part: False} for part in ("multistart", "hops")}
+UNAIDED = [*CLASSICS, "schaffer_f6 2-D", "griewank 2-D", "griewank 10-D", "rosenbrock 5-D"]
+UNAIDED += [f"{name} {d}-D" for name in ("rastrigin", "ackley", "schwefel") for d in (2, 5, 10)]
 
 
 def evolution_within(budget, fun, case, seed):
@@ -42,7 +45,9 @@ def solve(solver, fun, case, seed):
     if solver == "particle_swarm":
         maxiter = budget // (15 * len(case.bounds)) - 1
         return pso.particle_swarm(fun, case.bounds, maxiter=maxiter, tol=0, **options)
-    return pso.minimize(fun, bounds=case.bounds, maxfev=budget, **options)
+    return pso.minimize(
+        fun, bounds=case.bounds, maxfev=budget, **options, **ABLATED.get(solver, {})
+    )
 
 
 def relative_error(name, solver, seed):
@@ -112,19 +117,28 @@ def unaided(name, solver, seed):
     if solver == "DE":
         result = differential_evolution(case.fun, case.bounds, seed=seed)
     else:
-        result = pso.minimize(case.fun, bounds=case.bounds, rng=seed)
+        result = pso.minimize(case.fun, bounds=case.bounds, rng=seed, **ABLATED.get(solver, {}))
     return result.fun - case.minimum < 1e-4, result.nfev
 
 
 def stopping(options):
-    names = [*CLASSICS, "schaffer_f6 2-D", "griewank 2-D", "griewank 10-D", "rosenbrock 5-D"]
-    names += [f"{name} {d}-D" for name in ("rastrigin", "ackley", "schwefel") for d in (2, 5, 10)]
     rows = [["", "auto: found", "evaluations", "DE: found", "evaluations"]]
-    for name in names:
+    for name in UNAIDED:
         rows.append([name])
         for solver in ("auto", "DE"):
             runs = measure(unaided, (name, solver), SEEDS, options)
             rows[-1] += [f"{runs[:, 0].sum()}/{len(runs)}", f"{np.median(runs[:, 1]):,.0f}"]
+    return rows
+
+
+def restarts(options):
+    rows = [["", "mixed: solved", "no budget: found", "evaluations on the six-hump camel"]]
+    for solver in ("hybrid", *ABLATED):
+        errors = np.array([measure(relative_error, (n, solver), SEEDS, options) for n in MIXED])
+        runs = np.array([measure(unaided, (n, solver), SEEDS, options) for n in UNAIDED])
+        shares = (errors < 1e-4).mean(axis=0), runs[..., 0].mean(axis=0)
+        cells = (common.mean_and_error(share, 2) for share in shares)
+        rows.append([solver, *cells, f"{np.median(runs[0, :, 1]):,.0f}"])
     return rows
 
 
@@ -135,6 +149,7 @@ TABLES = {
     "mixed": partial(solved_table, MIXED, ["hybrid", "DE"], SEEDS),
     "rough": rough,
     "stopping": stopping,
+    "restarts": restarts,
 }
 
 if __name__ == "__main__":
