@@ -61,13 +61,13 @@ class Basis:
     def best_step(self, x: np.ndarray, slopes: np.ndarray) -> np.ndarray | None:
         """The step to the model's minimum within the walls; None if rounding hides it.
 
-        A least-distance problem: Lawson and Hanson, *Solving Least Squares Problems*, 23.4.
+        It is the shortest correction to the free step, found from its non-negative dual.
         """
         end, unit = x - self.columns @ slopes, np.linalg.norm(slopes)
         sizes = np.tile(np.linalg.norm(self.columns, axis=1), 2)
         normals = np.vstack([self.columns, -self.columns]) / sizes[:, None]
         gaps = np.concatenate([self._lower - end, end - self._upper]) / (sizes * unit)
-        # The step is no longer than the free one, so more distant walls cannot matter.
+        # The correction is no longer than the free step, so more distant walls cannot matter.
         system = np.column_stack([normals, gaps])[gaps > -2].T
         if not system.size:
             return None

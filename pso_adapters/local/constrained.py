@@ -17,6 +17,7 @@ class Constrained(Differences):
     _inside: tuple[np.ndarray, np.ndarray] | None = None
     # The objective was skipped at the start. It then counts as flat, until the way in is found.
     _is_entering = False
+    # Some point has been pulled inside, so differences are short from here on.
     _has_pulled = False
 
     def at(self, z: np.ndarray) -> np.ndarray:
@@ -25,7 +26,8 @@ class Constrained(Differences):
         return super().at(z)
 
     def slopes(self) -> np.ndarray:
-        return super().slopes()[: 0 if self._is_entering else None]
+        # The flat stand-in's slopes are not the objective's.
+        return super().slopes()[:0] if self._is_entering else super().slopes()
 
     def restore(self) -> None:
         """Walk from the solver's last point back onto the constraints."""

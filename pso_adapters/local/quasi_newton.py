@@ -97,8 +97,9 @@ class QuasiNewton:
         # Idle workers make a Hessian nearly as quick as a gradient.
         if since >= min(interval, 2 + 2 * n * n // self._workers):
             return True
-        has_slowed = since >= max(5, n / 2) and sum(gains[-3:]) < _SLOWED * sum(gains)
-        return has_slowed and self._workers > 2
+        if self._workers <= 2 or since < max(5, n / 2):
+            return False
+        return sum(gains[-3:]) < _SLOWED * sum(gains)
 
     def _learn(self, step: np.ndarray, change: np.ndarray) -> None:
         if math.isnan(self._stride):
