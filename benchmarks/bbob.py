@@ -107,16 +107,7 @@ PEERS = {
     "pygmo pso": pygmo_pso,
     "pyswarms, global best": pyswarms,
 }
-PARTS = (
-    "local",
-    "multistart",
-    "hops",
-    "partition",
-    "exchange",
-    "gaussian",
-    "differential",
-    "flight",
-)
+PARTS = ("local", "multistart", "hops", "partition", "exchange", "gaussian", "differential")
 ABLATED = {f"without {part}": partial(hybrid, **{part: False}) for part in PARTS}
 SOLVERS = {"hybrid": hybrid, **PEERS, **ABLATED}
 
@@ -148,14 +139,6 @@ def figures(found):
 def peers(options):
     sets = [(seed, (1, 2, 3)) for seed in range(1, 5)]
     found = {s: [curves(s, d, sets, options) for d in (5, 20)] for s in ["hybrid", *PEERS]}
-    if options.write:
-        panels = {
-            f"BBOB, {d}-D": {
-                s: (measure.checkpoints(d), c[k].mean(axis=0)) for s, c in found.items()
-            }
-            for k, d in enumerate((5, 20))
-        }
-        common.plot("bbob.png", panels, "evaluations", "share of targets reached", xscale="log")
     return [["final / anytime", "5-D", "20-D"]] + [[s, *map(figures, c)] for s, c in found.items()]
 
 

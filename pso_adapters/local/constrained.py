@@ -67,12 +67,12 @@ class Constrained(Differences):
 
     def _stand_in(self, z: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         is_outside = (outputs[1 : 1 + self.n_inequalities] > 0).any()
-        if is_outside and np.isfinite(outputs[1:]).all():
-            self._is_entering |= not self._slopes.size
-            if self._is_entering:
-                return np.append(0.0, outputs[1:])
+        is_outside = is_outside and np.isfinite(outputs[1:]).all()
+        self._is_entering |= bool(is_outside and not self._slopes.size)
+        if is_outside and self._is_entering:
+            return np.append(0.0, outputs[1:])
         self._skipped, self._inside = super()._stand_in(z, outputs), None
-        if np.isfinite(outputs[1:]).all() and (outputs[1:] > 0).any():
+        if is_outside:
             self._inside = self._pull_inside(z, outputs, self._slopes)
         if self._inside is not None:
             # Only a good value is extrapolated, or the solver would be lured far outside.

@@ -19,6 +19,8 @@ _GRADIENT_SHARE = 1e-5
 _HESSIAN_SHARE = 1e-3
 # A whole Hessian costs D/2 gradients. Beyond this, only its diagonal is measured.
 _HESSIAN_LIMIT = 60
+# Pinning a variable at a wall spoils the basis, and brings the next Hessian this many steps nearer.
+_STEPS_PER_SHEAR = 4
 # Steps have slowed when the last three gained this share of all since the last Hessian.
 _SLOWED = 0.01
 # Relative gains below which a step has stalled, and a fresh Hessian or basis has not helped.
@@ -65,7 +67,7 @@ class QuasiNewton:
         # The length of the last step in the basis, which sets the size of the differences.
         self._stride, self._is_strict, self._was_whole = math.nan, False, False
         self._slopes = yield from self._gradient()
-        gains, interval, stalled_at = list[float](), 3 + n // 4, math.inf
+        gains, interval, shears, stalled_at = list[float](), 3 + n // 4, 0, math.inf
         while True:
             before, start, slopes, columns = self._value, self._x, self._slopes, self._basis.columns
             difference = _GRADIENT_SHARE * self._stride
@@ -75,25 +77,27 @@ class QuasiNewton:
                 if not self._value < stalled_at - _NO_HELP * abs(self._value):
                     return
                 stalled_at = self._value
-            if has_stalled or self._is_hessian_due(gains, interval):
+            if has_stalled or self._is_hessian_due(gains, interval, shears):
                 yield from self._measure_hessian()
-                gains, interval = [], interval if has_stalled else max(3 * interval // 2, 2 * n + 5)
+                interval = interval if has_stalled else max(3 * interval // 2, 2 * n + 5)
+                gains, shears = [], 0
                 continue
             self._slopes = ahead if ahead is not None else (yield from self._gradient())
             if not np.array_equal(columns, self._basis.columns):
                 slopes = slopes @ np.linalg.solve(columns, self._basis.columns)
-                step = None
+                step, shears = None, shears + 1
             if step is None:
                 step = np.linalg.solve(self._basis.columns, self._x - start)
             # Over a step shorter than the differences, the slopes change by their own error.
             if not step @ step < difference * difference:
                 self._learn(step, self._slopes - slopes)
 
-    def _is_hessian_due(self, gains: list[float], interval: int) -> bool:
+    def _is_hessian_due(self, gains: list[float], interval: int, shears: int) -> bool:
         """`gains` are those of the steps since the last one."""
         n, since = len(self._x), len(gains)
         if n > _HESSIAN_LIMIT:
             return False
+        interval = min(interval, max(interval - _STEPS_PER_SHEAR * shears, n + 1))
         # Idle workers make a Hessian nearly as quick as a gradient.
         if since >= min(interval, 2 + 2 * n * n // self._workers):
             return True

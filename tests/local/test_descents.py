@@ -71,8 +71,8 @@ def test_a_blocked_step_goes_to_the_models_minimum_in_the_box(seed):
 def test_spare_workers_renew_the_hessian_once_steps_slow_down(workers, due):
     descent = QuasiNewton(np.tile([[-1.0], [1.0]], 10), np.ones(10), np.ones(10), np.zeros(10), 1.0)
     descent._workers = workers
-    assert not descent._is_hessian_due([1.0] * 6, 25)
-    assert descent._is_hessian_due([1.0] * 3 + [1e-3] * 3, 25) == due
+    assert not descent._is_hessian_due([1.0] * 6, 25, 0)
+    assert descent._is_hessian_due([1.0] * 3 + [1e-3] * 3, 25, 0) == due
 
 
 @pytest.mark.parametrize("seed", range(1, 5))
@@ -103,3 +103,9 @@ def test_a_descent_that_cannot_become_feasible_ends_soon():
         Site(np.full(2, -5.0), np.full(2, 5.0), np.full(2, 10.0), "value"), np.ones(2), exchange
     )
     assert len(calls) < 500
+
+
+def test_walls_bring_the_hessian_nearer_but_never_within_a_step_per_variable():
+    descent = QuasiNewton(np.tile([[-1.0], [1.0]], 10), np.ones(10), np.ones(10), np.zeros(10), 1.0)
+    due = [descent._is_hessian_due([1.0] * n, 25, pins) for n, pins in [(17, 1), (17, 2), (10, 9)]]
+    assert due == [False, True, False]

@@ -35,8 +35,6 @@ class Hybrid(Variant):
         `partition`.
     gaussian : bool, default True
         Gaussian mutation with the covariance update of CMA-ES.
-    flight : bool, default True
-        The swarm also flies, as in `Aging`. Needs `differential`.
     differential : bool, default True
         The swarm, which takes differential steps. With every part off, this one runs.
     batch_size : int, optional
@@ -51,7 +49,6 @@ class Hybrid(Variant):
     gaussian: bool = switch(True)
     differential: bool = switch(True)
     exchange: bool = switch(True)
-    flight: bool = switch(True)
     batch_size: int | None = whole(None, 1, 10_000)
 
     def start(self, state: State) -> None:

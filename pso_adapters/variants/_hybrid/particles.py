@@ -1,8 +1,8 @@
-"""The swarm: particles that fly as in `Aging`, and take differential steps as in `Mortal`.
+"""The swarm: particles whose personal bests take differential steps, as in `Mortal`.
 
 The step heads for the leaders, with the archive and the learned scale and crossover rate of Zhang
 and Sanderson, "JADE: Adaptive Differential Evolution with Optional External Archive". The swarm
-shrinks as its time runs out.
+shrinks as its time runs out. It does not fly: flights gained nothing on BBOB or CEC 2011.
 """
 
 from collections.abc import Callable
@@ -13,15 +13,8 @@ import numpy as np
 from ...engine import ranking
 from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
-from .._aging import Aging
-from .._swarm import motion
 from .._swarm.operators import differential_trials
 
-# Aging's replacement would wipe out the personal bests that the steps are made from.
-_FLIGHT = Aging(replacement=False)
-_FLY, _STEP = 0, 1
-# Neither move falls below this part of the generations.
-_LEAST_CHANCE = 0.05
 _LEADERS = 0.2
 _REMEMBERED_RATES = 6
 _ARCHIVE_PER_PARTICLE = 2
@@ -31,20 +24,16 @@ _LAST_SIZE = 6
 class ParticleSearch(Search):
     """`progress` takes the evaluations that it has spent, and says how near its end is."""
 
-    def __init__(
-        self, state: State, size: int, progress: Callable[[State, int], float], flies: bool
-    ) -> None:
+    def __init__(self, state: State, size: int, progress: Callable[[State, int], float]) -> None:
         super().__init__(state.best)
         self._first_size, self._progress = size, progress
         self._swarm = State(state.box, size, state.rng)
         self._archive = np.empty((0, state.box.dimension))
         # Successful scales and crossover rates of the last generations.
         self._rates, self._updates = np.full((2, _REMEMBERED_RATES), 0.5), 0
-        # What a flight and a step have lately gained in rank.
-        self._gains, self._flies = np.full(2, 0.1), flies
-        self._move: Proposal | None = None
-        self._kind: int | None = None
-        _FLIGHT.start(self._swarm)
+        # The scales and crossover rates of the steps that are out, and whose points those are.
+        self._tried: np.ndarray | None = None
+        self._owners = self._swarm.everyone
 
     def adopt(self, results: Results) -> None:
         """Let points found elsewhere take the place of the worst particles."""
@@ -53,21 +42,14 @@ class ParticleSearch(Search):
 
     def _next(self, state: State) -> Proposal:
         self._shrink(state)
-        swarm, gains = self._swarm, self._gains**2
-        unplaced = np.flatnonzero(swarm.pbest_score == ranking.FAILED)
-        chance = min(max(gains[_FLY] / gains.sum(), _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+        (unplaced,) = (self._swarm.pbest_score == ranking.FAILED).nonzero()
         if not self.spent and unplaced.size:
-            self._kind, self._move = None, swarm.rebirth(unplaced)
-        elif self._flies and state.rng.random() < chance:
-            swarm.generation += 1
-            swarm.best = swarm.pbest[swarm.pbest_score.argmin()]
-            _FLIGHT.steps()[0](swarm)
-            self._kind, self._move = _FLY, _FLIGHT.move(swarm)
-        else:
-            self._kind, self._move = _STEP, self._differential_step()
-        return Proposal(self._move.x, inside=True)
+            self._owners = unplaced
+            return Proposal(self._swarm.pbest[unplaced], inside=True)
+        self._owners = self._swarm.everyone
+        return Proposal(self._differential_step(), inside=True)
 
-    def _differential_step(self) -> Proposal:
+    def _differential_step(self) -> np.ndarray:
         swarm = self._swarm
         rng, size, box, pbest = swarm.rng, swarm.size, swarm.box, swarm.pbest
         draws = rng.random((2, size))
@@ -80,46 +62,34 @@ class ParticleSearch(Search):
         base = pbest + scale * (leaders - pbest)
         x = differential_trials(swarm, crossover, scale, base, self._archive)
         inside = np.minimum(np.maximum(x, box.lower), box.upper)
-        x = np.where(inside == x, x, (inside + pbest) / 2)
-        return Proposal(x, swarm.everyone, motion.jump_if_better)
+        return np.where(inside == x, x, (inside + pbest) / 2)
 
     def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
-        swarm, move = self._swarm, self._move
-        assert move is not None
+        swarm = self._swarm
         before, standing = swarm.pbest.copy(), swarm.pbest_score.copy()
-        move.then(swarm, replace(results, owners=move.owners))
-        (improved,) = (swarm.pbest_score < standing).nonzero()
-        if self._kind is not None:
-            ranked = np.sort(standing)
-            climbed = ranked.searchsorted(standing[improved]) + 0.02 * swarm.size
-            climbed -= ranked.searchsorted(swarm.pbest_score[improved])
-            gain = climbed.sum() / swarm.size**2 + 1e-4
-            self._gains[self._kind] += 0.2 * (gain - self._gains[self._kind])
-            self._remember(before[improved], improved, standing)
+        improved = swarm.keep_better(replace(results, owners=self._owners))
+        if self._tried is not None and improved.size:
+            self._remember(before[improved])
+            self._adapt(self._tried[improved], standing[improved], swarm.pbest_score[improved])
         middle = np.sort(swarm.pbest_score).item(swarm.size // 2)
         if self._progress(state, self.spent) >= 1 or self._has_settled(state, middle):
             self.close()
 
-    def _remember(self, beaten: np.ndarray, improved: np.ndarray, standing: np.ndarray) -> None:
+    def _remember(self, beaten: np.ndarray) -> None:
         swarm = self._swarm
         archive, room = np.concatenate([self._archive, beaten]), _ARCHIVE_PER_PARTICLE * swarm.size
         if len(archive) > room:
             archive = archive.take(swarm.rng.permutation(len(archive))[:room], axis=0)
         self._archive = archive
-        if self._kind == _STEP and improved.size:
-            values = ranking.as_numbers(
-                np.concatenate([standing[improved], swarm.pbest_score[improved]])
-            )
-            weights, tried = (
-                values[: len(improved)] - values[len(improved) :],
-                self._tried[improved],
-            )
-            weights /= weights.max()
-            # Lehmer means, since small steps succeed more often but gain less.
-            self._rates[:, self._updates % _REMEMBERED_RATES] = (
-                weights @ tried**2 / (weights @ tried + 1e-9)
-            )
-            self._updates += 1
+
+    def _adapt(self, tried: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
+        values = ranking.as_numbers(np.concatenate([before, after]))
+        weights = values[: len(tried)] - values[len(tried) :]
+        weights /= weights.max()
+        # Lehmer means, since small steps succeed more often but gain less.
+        means = weights @ tried**2 / (weights @ tried + 1e-9)
+        self._rates[:, self._updates % _REMEMBERED_RATES] = means
+        self._updates += 1
 
     def _shrink(self, state: State) -> None:
         old, left = self._swarm, max(1 - self._progress(state, self.spent), 0)
@@ -127,8 +97,5 @@ class ParticleSearch(Search):
         size = round(least + (self._first_size - least) * left**1.5)
         if size < 0.9 * old.size and self.spent:
             self._swarm = swarm = State(old.box, size, old.rng)
-            _FLIGHT.start(swarm)
             kept = old.pbest_score.argsort(kind="stable")[:size]
-            for name in ("position", "velocity", "pbest", "score", "pbest_score"):
-                setattr(swarm, name, getattr(old, name)[kept])
-            swarm.memory.age = old.memory.age[kept]
+            swarm.pbest, swarm.pbest_score = old.pbest[kept], old.pbest_score[kept]

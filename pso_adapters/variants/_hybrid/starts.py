@@ -97,7 +97,7 @@ class Starts:
             lifetime = max(size, 16) * (30 + 10 * n)
         size = min(max(min(size, 400), 16, tuned.POPULATION_PER_WORKER * workers), self._most)
         progress = partial(_progress, state.nfev, lifetime)
-        search = ParticleSearch(state, int(size), progress, "flight" in self._switches)
+        search = ParticleSearch(state, int(size), progress)
         if not turns:
             search.adopt(self._sample)
         return search
