@@ -65,7 +65,7 @@ class Experiment:
         return compare(self.methods, problems, **defaults | options)
 
 
-def _aging() -> Experiment:
+def _aging() -> list[Experiment]:
     switches = ("replacement", "neighbour_selection", "hypermutation", "age_inertia")
     methods: dict[str, v.Variant] = {
         label: v.Aging(mutation="origin", **{name: k < on for k, name in enumerate(switches)})  # type: ignore[arg-type]
@@ -91,9 +91,18 @@ def _aging() -> Experiment:
     ]
     source = (
         "Jiang, Wang and Li, Particle Swarm Optimizer with Aging Operator for Multimodal "
-        "Function Optimization, tables 5 and 6"
+        "Function Optimization, tables "
     )
-    return Experiment("aging", source, methods | {"default": v.Aging()}, problems, 200_000, 30)
+    methods["default"] = v.Aging()
+    baselines: dict[str, v.Variant] = {
+        "CLPSO": v.CLPSO(),
+        "FIPS": v.FIPS(topology="global"),
+        "FIPS on a ring": v.FIPS(),
+    }
+    return [
+        Experiment("aging", source + "5 and 6", methods, problems, 200_000, 30),
+        Experiment("aging_baselines", source + "7 and 9", baselines, problems, 200_000, 30),
+    ]
 
 
 def _mortal() -> Experiment:
@@ -143,7 +152,7 @@ def _aggregation() -> Experiment:
     return Experiment("aggregation", source, methods, problems, 24_640, 20)
 
 
-def _thesis() -> Experiment:
+def _thesis(name: str, *dimensions: int) -> Experiment:
     walls: dict[str, Any] = {"boundary": "redraw"}
     clerc = {**walls, "cognitive": 1.49455, "social": 1.49455}
     fine = v.Absolute(1e-4)
@@ -172,20 +181,26 @@ def _thesis() -> Experiment:
         "griewank": (600, (300, 600)),
     }
     problems = [
-        problem(name, dimension, bounds=(-edge, edge), start=start, goal=0.01)
-        for name, (edge, start) in ranges.items()
-        for dimension in (10, 30)
-    ] + [problem("schaffer_f6", 2, start=(15, 30), goal=1e-5)]
+        problem(function, dimension, bounds=(-edge, edge), start=start, goal=0.01)
+        for function, (edge, start) in ranges.items()
+        for dimension in dimensions
+        if dimension > 2
+    ] + [problem("schaffer_f6", 2, start=(15, 30), goal=1e-5)] * (2 in dimensions)
     source = (
         "Binkley, New Methods of Increasing the Effectiveness of Particle Swarm Optimization, "
         "tables 3.4 to 3.6 and 4.1 to 4.4"
     )
-    return Experiment(
-        "vbr_stop_go", source, methods, problems, 400_000, 50, {"stop_at_goal": True}, 0.125
-    )
+    return Experiment(name, source, methods, problems, 400_000, 50, {"stop_at_goal": True}, 0.125)
 
 
 EXPERIMENTS = {
     experiment.name: experiment
-    for experiment in (_aging(), _mortal(), *_cooperative(), _aggregation(), _thesis())
+    for experiment in (
+        *_aging(),
+        _mortal(),
+        *_cooperative(),
+        _aggregation(),
+        _thesis("vbr_stop_go", 2, 10, 30),
+        *(_thesis(f"vbr_stop_go_{d}d", d) for d in (20, 50, 100)),
+    )
 }

@@ -9,6 +9,7 @@ from ._clpso import CLPSO
 from ._cooperative import Cooperative
 from ._fips import FIPS
 from ._guided import Guided
+from ._hpso import HPSOTVAC
 from ._hybrid import Hybrid
 from ._mortal import Mortal
 from ._standard import Standard
@@ -19,6 +20,7 @@ from ._vbr import VBR
 __all__ = [
     "CLPSO",
     "FIPS",
+    "HPSOTVAC",
     "TVAC",
     "TVW",
     "VBR",

@@ -11,7 +11,7 @@ from ..engine.state import Proposal, Results, State
 from ..engine.variant import Step
 from ._standard import Attraction, Coefficients
 from ._swarm.motion import BOUNDARIES
-from ._swarm.topology import best_among
+from ._swarm.topology import best_among, neighbourhood_best
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +26,7 @@ class Aging(Attraction):
         Every `max_age` generations, redraw the particles older than that.
     neighbour_selection : bool, default True
         Follow `informants` particles that are no older, chosen anew at the same interval.
+        With too few to choose from, follow the best of the present swarm.
     hypermutation : bool, default True
         Mutate a block of coordinates that grows with age. It needs `age_inertia` to pay.
     age_inertia : bool, default True
@@ -74,7 +75,7 @@ class Aging(Attraction):
         if not self.neighbour_selection:
             return state.best
         attractors = best_among(state, state.memory.informants)
-        attractors[state.memory.alone] = state.best
+        attractors[state.memory.alone] = neighbourhood_best(state, "global")
         return attractors
 
     def move(self, state: State) -> Proposal:

@@ -113,13 +113,15 @@ class Cooperative(FallingInertia):
         memory, half = state.memory, (state.size + 1) // 2
         b = state.everyone[half:]
         position = state.uniform(len(b))
+        if memory.full == state.size:
+            memory.rising = memory.rising[state.pbest_score.argsort(kind="stable")]
+            state.sort()
+        memory.rising[b] = False
         if memory.full < state.size and not memory.gained:
             position[: len(b) // 2] = state.best
             motion.launch(state, b, self.max_speed)
             memory.full = state.size
             return state.rebirth(b, position)
-        if memory.full == state.size:
-            state.sort()
         memory.full, memory.axis = half, (memory.axis + 1) % state.box.dimension
         motion.launch(state, b, self.max_speed)
         state.velocity[b] *= np.arange(state.box.dimension) == memory.axis

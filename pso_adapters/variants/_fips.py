@@ -3,6 +3,7 @@ given in Binkley, section 2.5.4."""
 
 from dataclasses import dataclass
 
+from ..engine.checks import MAX_COORDINATES
 from ..engine.settings import one_of, real
 from ..engine.state import Proposal, State
 from ._standard import Flight
@@ -15,7 +16,8 @@ class FIPS(Flight):
 
     Parameters
     ----------
-    topology : {"ring", "von_neumann"}, default "ring"
+    topology : {"ring", "von_neumann", "global"}, default "ring"
+        With "global" every other particle pulls, which soon draws the swarm to one point.
     constriction : float, default 0.729
     acceleration : float, default 4.1
         The total pull, shared among the neighbours.
@@ -23,9 +25,18 @@ class FIPS(Flight):
         As in `Standard`.
     """
 
-    topology: str = one_of("ring", ("ring", "von_neumann"))
+    topology: str = one_of("ring", ("ring", "von_neumann", "global"))
     constriction: float = real(0.729, 0, 2)
     acceleration: float = real(4.1, 0, 20)
+
+    def start(self, state: State) -> None:
+        """Refuse a swarm whose pulls would not fit in memory."""
+        if self.topology == "global" and state.size**2 * state.box.dimension > MAX_COORDINATES:
+            raise ValueError(
+                f'With topology="global", swarm_size ({state.size}) squared times the number of '
+                f'variables must be at most {MAX_COORDINATES:,}. Use a smaller one, or "ring".'
+            )
+        super().start(state)
 
     def move(self, state: State) -> Proposal:
         """Fly toward a random blend of the neighbours' bests (eqs. 2.16 to 2.18)."""

@@ -14,7 +14,7 @@ from ._vbr import VBR
 
 @dataclass(frozen=True, kw_only=True)
 class StopGo(Standard):
-    """Particles whose best is close to the swarm's stop, and cost no evaluations.
+    """Particles whose best is close to their neighbourhood's stop, and cost no evaluations.
 
     When all have stopped, all but the leader start afresh.
 
@@ -30,13 +30,12 @@ class StopGo(Standard):
 
     def move(self, state: State) -> Proposal:
         """Fly the particles that have not stopped (figure 4.1)."""
-        leader = state.pbest_score.argmin()
-        (movers,) = self._is_far(state, state.pbest - state.pbest[leader]).nonzero()
+        attractors = self.attractors(state)
+        (movers,) = self._is_far(state, state.pbest - attractors).nonzero()
         state.active = len(movers)
         if not movers.size:
             state.note_restart()
-            return self._restart(state, np.delete(state.everyone, leader))
-        attractors = self.attractors(state)
+            return self._restart(state, np.delete(state.everyone, state.pbest_score.argmin()))
         if attractors.ndim == 2:
             attractors = attractors.take(movers, axis=0)
         x, v = state.position.take(movers, axis=0), state.velocity.take(movers, axis=0)

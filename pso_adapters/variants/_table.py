@@ -16,6 +16,7 @@ VARIANTS: dict[str, type[Variant]] = {
     "standard": v.Standard,
     "tvw": v.TVW,
     "tvac": v.TVAC,
+    "hpso_tvac": v.HPSOTVAC,
     "aging": v.Aging,
     "mortal": v.Mortal,
     "cooperative": v.Cooperative,
@@ -31,14 +32,18 @@ VARIANTS: dict[str, type[Variant]] = {
 }
 METHOD_NAMES = (*VARIANTS, "auto")
 Method = str | Variant
-# Settings that replace a paper's where a run has hundreds of evaluations at most.
+# Settings that replace a paper's in a run of few, costly evaluations. Restarts and stops need a
+# swarm that converges within some twenty generations.
+_BRISK = {"swarm_size": 6, "inertia": 0.4, "cognitive": 1.4, "social": 1.4}
 _SHORT_RUN: dict[str, dict[str, Any]] = {
-    "aging": {"max_age": 4},
-    "cooperative": {"interval": 3},
-    "vbr": {"threshold": 0.03},
-    "stop_go": {"radius": 0.003},
-    "mixed_stop_go": {"radius": 0.003, "rough_radius": 0.1},
-    "vbr_stop_go": {"threshold": 0.03, "radius": 0.001},
+    "aging": {"swarm_size": 6, "max_age": 2},
+    "mortal": {"swarm_size": 6, "life_cost": 0.6},
+    "cooperative": {"swarm_size": 5, "interval": 1},
+    "clpso": {"swarm_size": 6, "refresh_gap": 3},
+    "vbr": {**_BRISK, "threshold": 0.04},
+    "stop_go": {**_BRISK, "radius": 0.03},
+    "mixed_stop_go": {**_BRISK, "radius": 0.03, "rough_radius": 0.1},
+    "vbr_stop_go": {**_BRISK, "inertia": 0.2, "social": 1.8, "threshold": 0.05, "radius": 0.025},
 }
 
 
@@ -65,7 +70,9 @@ def choose_for_tuning(method: Method, swarm_size: int) -> Variant:
     """The variant for a run of few, costly evaluations: a small swarm with short periods."""
     variant = choose(method, 1, 1)
     if isinstance(method, str):
-        variant = replace(variant, **_SHORT_RUN.get(method, {}))
+        settings = _SHORT_RUN.get(method, {})
+        swarm_size = min(swarm_size, settings.get("swarm_size", swarm_size))
+        variant = replace(variant, **{**settings, "swarm_size": None})
     return replace(
         variant, swarm_size=variant.swarm_size or min(swarm_size, variant._default_size(1))
     )

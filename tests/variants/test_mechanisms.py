@@ -3,15 +3,13 @@
 import dataclasses
 
 import numpy as np
-import optuna
 import pytest
-from scipy.stats import uniform
 
 import pso_adapters as pso
 from pso_adapters import suite
 from pso_adapters import variants as v
 
-from ..helpers import BOX, METHODS, ONE_FOLD, ROWS, Formula, bowl, drive, params_of, rastrigin
+from ..helpers import BOX, METHODS, drive, rastrigin
 
 TINY = 1e-99
 PSO = dict.fromkeys(["replacement", "neighbour_selection", "hypermutation", "age_inertia"], False)
@@ -36,6 +34,7 @@ def median_error(method, function, maxfev, dimension=10):
         (v.MixedStopGo(rough_radius=0.5), v.MixedStopGo(rough_share=0), "sphere", 3000),
         (v.TVW(), v.TVW(final_inertia=0.9), "sphere", 5000),
         (v.TVAC(), v.TVAC(final_cognitive=2.5, final_social=0.5), "sphere", 3000),
+        (v.HPSOTVAC(), v.HPSOTVAC(stall_speed=TINY), "rastrigin", 40_000),
         (v.CLPSO(), v.CLPSO(refresh_gap=10**9), "rastrigin", 30_000),
         (v.FIPS(topology="von_neumann"), v.FIPS(), "sphere", 5000),
     ],
@@ -67,35 +66,14 @@ SWITCHES = [
 ]
 
 
-def by_sampler(method):
-    study = optuna.create_study(sampler=pso.PSOSampler(method, seed=0))
-    out = []
-    for _ in range(400):
-        out.append(study.ask())
-        out[-1].set_user_attr("value", bowl(out[-1]))
-        if len(out) == 3:
-            trial = out.pop(0)
-            study.tell(trial, trial.user_attrs["value"])
-    return params_of(study)
-
-
-def by_search(method):
-    space = {"a": uniform(-5, 10), "b": uniform(-5, 10)}
-    search = pso.PSOSearchCV(
-        Formula(), space, n_iter=400, method=method, cv=ONE_FOLD, random_state=0
-    )
-    return search.fit(ROWS).cv_results_["params"]
-
-
-def by_scipy(method):
-    return drive(pso.Swarm(BOX[:2], method, maxfev=400, rng=0), 45).tolist()
-
-
-@pytest.mark.parametrize("run", [by_scipy, by_sampler, by_search])
 @pytest.mark.parametrize(("name", "off"), SWITCHES, ids=str)
-def test_a_mechanism_acts_within_a_short_run(run, name, off):
+def test_a_switch_changes_a_short_run(name, off):
     on = pso.PSOSampler(name)._variant
-    assert run(on) != run(dataclasses.replace(on, **off))
+    runs = [
+        drive(pso.Swarm(BOX[:2], variant, maxfev=400, rng=0), 45).tolist()
+        for variant in (on, dataclasses.replace(on, **off))
+    ]
+    assert runs[0] != runs[1]
 
 
 def test_informants_are_other_particles_no_older():

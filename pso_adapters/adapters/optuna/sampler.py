@@ -36,7 +36,7 @@ class PSOSampler(BaseSampler):
     Parameters
     ----------
     method : str or Variant, default "auto"
-        A name gets settings suited to short runs, such as ten particles. A configured
+        A name gets settings suited to short runs, such as five to ten particles. A configured
         variant keeps its settings. Several objectives need "auto" or "guided".
     seed : int, optional
         With none, each study gets trials of its own.

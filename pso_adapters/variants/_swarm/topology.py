@@ -14,6 +14,8 @@ TOPOLOGIES = ("global", "ring", "von_neumann")
 def neighbours(topology: str, size: int) -> np.ndarray:
     """Indices of shape ``(size, k)``: each particle itself, then its neighbours."""
     index = np.arange(size)[:, None]
+    if topology == "global":
+        return (index + np.arange(size)) % size
     if topology == "ring":
         return (index + np.array([0, -1, 1])) % size
     columns = max(k for k in range(1, math.isqrt(size) + 1) if size % k == 0)
