@@ -65,27 +65,26 @@ def table_ranks(sampler, name, seed, n_trials, in_flight):
 
 
 def rank_curve(sampler, options, family="HPOBench", seeds=10, n_trials=200, in_flight=1):
+    """Shape (seeds, trials)."""
     names = tuning_problems.table_names(family)
-    return geometric_mean(
-        run(table_ranks, sampler, options, names, range(seeds), [n_trials], [in_flight])
-    )
+    ranks = run(table_ranks, sampler, options, names, range(seeds), [n_trials], [in_flight])
+    return geometric_mean(ranks.reshape(len(names), seeds, -1))
 
 
 def rank_rows(curves):
     rows = [["rank, % of the table", "30 trials", "100 trials", "200 trials"]]
     for label, curve in curves.items():
-        rows.append(
-            [label, *(f"{curve[n - 1]:.3f}" if n <= len(curve) else "" for n in (30, 100, 200))]
-        )
+        at = dict(enumerate(curve.T, 1))
+        rows.append([label, *(geometric_figure(at[n]) if n in at else "" for n in (30, 100, 200))])
     return rows
 
 
 def tables(options):
     curves = {sampler: rank_curve(sampler, options) for sampler in USUAL}
     if importlib.util.find_spec("torch"):
-        curves["GPSampler (1 seed)"] = rank_curve("GPSampler", options, seeds=1, n_trials=100)
+        curves["GPSampler (3 seeds)"] = rank_curve("GPSampler", options, seeds=3, n_trials=100)
     if options.write:
-        lines = {name: (np.arange(1, len(curve) + 1), curve) for name, curve in curves.items()}
+        lines = {name: (1 + np.arange(c.shape[1]), geometric_mean(c)) for name, c in curves.items()}
         common.plot(
             "tuning.png",
             {"Eight HPOBench tables": lines},
@@ -108,8 +107,8 @@ def in_flight(options):
 def other_tables(options):
     return rank_rows(
         {
-            f"{sampler}, {family}": rank_curve(sampler, options, family, seeds=4, n_trials=100)
-            for family, sampler in product(("HPOLib", "NASBench201"), USUAL[:2])
+            f"{sampler}, {family}": rank_curve(sampler, options, family, n_trials=100)
+            for family, sampler in product(("HPOLib", "NASBench201"), USUAL)
         }
     )
 

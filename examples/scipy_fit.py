@@ -23,8 +23,9 @@ results = {
     "scipy default (L-BFGS-B)": minimize(
         squared_error, x0, bounds=bounds, options={"maxfun": BUDGET}
     ),
+    # Its generations take four fifths of the budget, which leaves room for its polish.
     "differential_evolution": differential_evolution(
-        squared_error, bounds, maxiter=BUDGET // (15 * len(x0)) - 1, polish=False, seed=0
+        squared_error, bounds, maxiter=int(0.8 * BUDGET) // (15 * len(x0)) - 1, seed=0
     ),
     "pso.methods.auto": minimize(
         squared_error,
