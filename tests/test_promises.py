@@ -219,6 +219,8 @@ def test_the_sampler_converges(method, n_jobs):
     # Random points have a median of 19 here. With threads the run depends on timing.
     assert np.median([trial.value for trial in study.trials[125:]]) < (10 if n_jobs == 1 else 17)
     assert study.best_value < (0.1 if n_jobs == 1 else 2)
+    # Of 250 random points 16 come this close, and more than 35 do once in 300,000 runs.
+    assert sum(trial.value < 2 for trial in study.trials) > 35
 
 
 @pytest.mark.parametrize("objective", [bowl, mixed])

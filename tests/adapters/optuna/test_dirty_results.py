@@ -7,6 +7,7 @@ from optuna.trial import TrialState
 
 import pso_adapters as pso
 from pso_adapters.adapters.optuna.curves import Curves
+from pso_adapters.adapters.optuna.outcomes import Outcomes
 from pso_adapters.adapters.space import Real, box_of
 
 CENTRE = np.array([0.3, 0.8, 0.55, 0.2])
@@ -77,3 +78,20 @@ def test_a_slow_starter_is_expected_to_catch_up():
         curves.add(x, {1: x[0] + 3 * x[1]}, x[0], 1)
     assert curves.estimate(np.array([0.1, 0.9]), 1, 2.8) == pytest.approx(0.1, abs=0.01)
     assert np.isnan(curves.estimate(np.array([0.1, 0.9]), 2, 2.8))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_pruned_trials_rank_by_how_far_they_got_and_then_by_their_last_report(sign):
+    study = optuna.create_study(direction="minimize" if sign > 0 else "maximize")
+    best_first = [(None, 50.0), (7, 9.0), (3, -40.0), (3, 2.0), (3, 1e9), (0, -1e9)]
+    for step, value in best_first:
+        trial = study.ask()
+        if step is None:
+            study.tell(trial, sign * value)
+        else:
+            trial.report(sign * value, step)
+            study.tell(trial, state=TrialState.PRUNED)
+    outcomes = Outcomes(study.directions, box_of([Real(0, 1)]))
+    found = [outcomes.of(trial, np.zeros(1)).inequalities for trial in study.trials]
+    violations = [0 if one is None else one.item() for one in found]
+    assert (np.diff(violations) > 0).all()

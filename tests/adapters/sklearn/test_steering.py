@@ -1,0 +1,42 @@
+"""What the swarm learns from the folds and from the space."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pso_adapters as pso
+
+from ...helpers import ONE_FOLD, OPTIMUM, ROWS, Formula
+
+LINE = {"a": stats.uniform(-5, 10)}
+
+
+def tried(model, space, **options):
+    options = {"n_iter": 40, "cv": ONE_FOLD, "refit": False, "random_state": 0} | options
+    results = pso.PSOSearchCV(model, space, **options).fit(ROWS).cv_results_
+    return np.array([params["a"] for params in results["params"]])
+
+
+def test_the_mean_of_all_folds_steers():
+    def scoring(model, X):
+        return -((model.a - {0: -3, 4: -2, 8: 8}[X[0, 0]]) ** 2)
+
+    assert np.abs(tried(Formula(), LINE, cv=3, scoring=scoring) - 1).min() < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("method", ["auto", "standard"])
+@pytest.mark.parametrize("error_score", [np.nan, 0])
+def test_failed_fits_steer_away_whatever_their_score(method, error_score):
+    # Every real score is negative, and half the range fails.
+    a = tried(Formula(fail_below=0), LINE, n_iter=80, method=method, error_score=error_score)
+    assert np.mean(a[20:] < 0) < 0.25
+    assert np.median(a[40:]) == pytest.approx(OPTIMUM, abs=0.5)
+
+
+def test_a_list_of_numbers_is_searched_in_numeric_order():
+    values = OPTIMUM + np.arange(-700, 300) / 100
+    shuffled = np.random.default_rng(0).permutation(values).tolist()
+    found = tried(Formula(), {"a": shuffled}, n_iter=20)
+    assert OPTIMUM in found
+    assert np.array_equal(found, tried(Formula(), {"a": values}, n_iter=20))
