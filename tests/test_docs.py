@@ -1,7 +1,11 @@
 """The code in the README, the manual and the docstrings runs, and their links lead somewhere."""
 
+import ast
 import doctest
+import inspect
+import pydoc
 import re
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -9,6 +13,7 @@ import matplotlib
 import pytest
 
 import pso_adapters as pso
+from pso_adapters import plotting
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,3 +49,33 @@ def test_docstring(name):
     )
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > failed == 0
+
+
+def public_callables():
+    for module in (pso, pso.variants, pso.suite, plotting):
+        for name in module.__all__:
+            if callable(one := getattr(module, name)) and "Parameters\n" in (one.__doc__ or ""):
+                yield pytest.param(one, id=name)
+
+
+@pytest.mark.parametrize("public", list(public_callables()))
+def test_help_names_the_real_parameters_and_defaults(public):
+    section = re.split(r"\n\n\w+\n-+\n", inspect.getdoc(public).split("Parameters\n---")[1])[0]
+    called = partial(public.__init__, None) if isinstance(public, type) else public
+    parameters, named = inspect.signature(called).parameters, set()
+    for names, kind in re.findall(r"^([\w*][\w*, ]*?)(?: : (.*))?$", section, re.M):
+        names = names.replace("*", "").split(", ")
+        named.update(names)
+        stated = re.findall(r"default (.*)", kind)
+        # A variant's swarm_size is None until the run begins.
+        if stated and names != ["swarm_size"]:
+            values = [ast.literal_eval(text) for text in stated[0].split(" and ")]
+            assert {parameters[name].default for name in names} == set(values), names
+    assert named <= set(parameters)
+    if public is not pso.particle_swarm:  # which leaves the rest to `minimize`
+        assert {name for name in parameters if not name.startswith("_")} <= named
+
+
+def test_help_on_a_method_leads_to_its_settings():
+    assert "pso_adapters.variants.Aging" in pydoc.render_doc(pso.methods.aging)
+    assert "pso_adapters.variants.Hybrid" in pydoc.render_doc(pso.methods.auto)

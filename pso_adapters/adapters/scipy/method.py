@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from ...variants._table import Method, check_method
+from ...variants._table import VARIANTS, Method, check_method
 from .call import Call, solve
 
 
@@ -17,6 +17,14 @@ class ScipyMethod:
         check_method(method)
         self.method = method
         self.__name__ = method if isinstance(method, str) else type(method).__name__
+        if isinstance(method, str):
+            names = ("hybrid", "guided") if method == "auto" else (method,)
+            classes = " or ".join(f"`pso_adapters.variants.{VARIANTS[n].__name__}`" for n in names)
+            self.__doc__ = (
+                f"The method {method!r}, for ``scipy.optimize.minimize(method=...)``.\n\n"
+                "Its ``options`` are the keyword arguments of `pso_adapters.minimize`, and the\n"
+                f"settings of {classes}."
+            )
 
     def __call__(
         self,

@@ -41,7 +41,7 @@ def minimize(
     asynchronous: bool = False,
     **settings: Any,
 ) -> OptimizeResult:
-    """Find the global minimum of a function with a particle swarm.
+    """Search for the global minimum of a function, with a swarm or a hybrid of one.
 
     Parameters
     ----------
