@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import common
+import numpy as np
 
 from pso_adapters import suite
 
@@ -81,9 +82,9 @@ def walls(options):
     found = replace(aging, methods=methods, problems=problems).run(n_jobs=options.jobs)
 
     def cell(errors):
-        return f"{errors.mean():.0f} ± {errors.std(ddof=1) / len(errors) ** 0.5:.0f}"
+        return f"{common.mean_and_error(errors, 0)} ({np.median(errors):.0f})"
 
-    return [["the plain swarm, 30 runs", "paper", *rules]] + [
+    return [["the plain swarm, 30 runs: mean (median)", "paper", *rules]] + [
         [name, text("mean", aging.published[name, "PSO"]["mean"])]
         + [cell(found.errors[name, rule]) for rule in rules]
         for name in names

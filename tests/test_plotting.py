@@ -30,6 +30,10 @@ def run():
     )
 
 
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
 def test_convergence_marks_restarts(run):
     result, given = run[1], pyplot.figure().add_subplot()
     assert plotting.convergence(result, ax=given) is given
@@ -37,6 +41,7 @@ def test_convergence_marks_restarts(run):
     assert given.collections[0].get_offsets()[:, 0].tolist() == result.restarts.tolist() != []
     many = plotting.convergence({"a": [result, result], "b": result})
     assert [line.get_color() for line in many.lines] == ["C0", "C0", "C1"]
+    assert legend_of(many) == ["a", "b", "restart"]
 
 
 def test_diversity_and_active_particles(run):
@@ -49,6 +54,9 @@ def test_diversity_and_active_particles(run):
 def test_the_swarm_still_and_animated(run, tmp_path):
     ax = plotting.swarm(run[0], rastrigin, BOX[:2], generation=3)
     assert np.array_equal(ax.collections[-2].get_offsets(), run[0].positions[3])
+    assert legend_of(ax) == ["particles", "best"]
+    with pytest.raises(ValueError, match="finite bounds"):
+        plotting.swarm(run[0], rastrigin, [(-5, 5), (0, None)])
     short = plotting.History()
     pso.minimize(rastrigin, bounds=BOX[:2], method="standard", maxiter=3, callback=short)
     ax = plotting.animate_swarm(short, rastrigin, BOX[:2])
@@ -60,9 +68,10 @@ def test_the_swarm_still_and_animated(run, tmp_path):
 
 def test_comparison():
     found = suite.compare(["standard", "fips"], ["ackley"], maxfev=100, runs=3)
-    medians = [
-        points.get_offsets()[0, 0] for points in plotting.comparison(found).collections[1::2]
-    ]
+    ax = plotting.comparison(found)
+    assert [label.get_text() for label in ax.get_yticklabels()] == [found.rows[0]["problem"]]
+    assert legend_of(ax) == ["standard", "fips"]
+    medians = [points.get_offsets()[0, 0] for points in ax.collections[1::2]]
     assert medians == [row["median"] for row in found.rows]
 
 
@@ -93,6 +102,16 @@ def test_the_front_of_a_search():
     for metrics in (["near"], ["near", "size"]):
         with pytest.raises(ValueError, match=r"metrics.*small"):
             plotting.front(search, metrics=metrics)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "scale"), [([1, 900], "log"), ([-1, -900], "symlog"), ([-1, -9], "linear")]
+)
+def test_a_metric_that_spans_decades_gets_a_logarithmic_axis(sizes, scale):
+    scoring = {"near": lambda m, X, y=None: m.score(X), "size": lambda m, X, y=None: m.a}
+    options = {"scoring": scoring, "guide_metric": list(scoring), "refit": False, "cv": 2}
+    search = pso.PSOSearchCV(Formula(), {"a": sizes}, n_iter=2, **options).fit(ROWS)
+    assert plotting.front(search).get_xscale() == scale
 
 
 @pytest.mark.filterwarnings("ignore")

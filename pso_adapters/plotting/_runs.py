@@ -72,9 +72,9 @@ def convergence(
         raise ValueError("results must come from pso_adapters and each have a feasible point.")
     ax = labelled(ax, "evaluations", "best value" + (" above the minimum" if minimum else ""))
     for number, (label, runs) in enumerate(groups.items()):
-        for run in runs:
+        for index, run in enumerate(runs):
             counts, values = np.vstack([run.trace, [run.nfev, run.fun]]).T - [[0], [minimum]]
-            color, name = f"C{number}", label if run is runs[0] else ""
+            color, name = f"C{number}", "" if index else label
             ax.step(counts, values, where="post", color=color, label=name)
             at = np.maximum(np.searchsorted(counts, run.restarts, side="right") - 1, 0)
             ax.scatter(run.restarts, values[at], marker="|", s=90, color=color)

@@ -31,6 +31,7 @@ def test_a_printed_result_fits_one_screen(dimension):
     for text in (str(result), repr(result)):
         assert len(text.splitlines()) <= 24
         assert max(map(len, text.splitlines())) <= 100
+        assert f"population: <array of shape {result.population.shape}>" in text
 
 
 def search(**options):

@@ -1,10 +1,16 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pso_adapters as pso
+from pso_adapters.adapters.space import Stepped, box_of
 from pso_adapters.engine import ranking
+from pso_adapters.engine.core import Engine
+from pso_adapters.engine.problem import Problem
+from pso_adapters.engine.visited import Covers
+from pso_adapters.variants._table import VARIANTS
 
 from ..helpers import BOX, drive, sphere
 
@@ -73,3 +79,37 @@ def test_constraints_are_told_with_the_values():
         batch = swarm.ask()
         swarm.tell(batch, sphere(batch.x.T), constraints=batch.x.sum(axis=1) - 1)
     assert swarm.best_x == pytest.approx([0.5, 0.5], abs=0.02)
+
+
+def test_outside_points_must_be_whole_where_the_variables_are():
+    swarm = pso.Swarm(BOX[:2], integrality=[True, False], rng=0)
+    swarm.tell([[2, 0.5]], [1.0])
+    with pytest.raises(ValueError, match="variable 0 of point 0"):
+        swarm.tell([[0.5, 2]], [0.0])
+    assert swarm.best_x.tolist() == [2, 0.5]
+
+
+def test_constraints_count_when_results_are_told_one_by_one():
+    swarm = pso.Swarm(BOX[:2], rng=0)
+    while swarm.nfev < 600:
+        batch = swarm.ask(2)
+        for one in (batch[1], batch[0]):
+            swarm.tell(one, sphere(one.x.T), constraints=one.x.sum(axis=1) - 1)
+    assert swarm.best_x == pytest.approx([0.5, 0.5], abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["standard", "hybrid", "guided"])
+def test_one_batch_never_holds_a_taken_point_twice(method):
+    box = box_of([Stepped(0, 5, 1)] * 2)
+    variant = replace(VARIANTS[method](), swarm_size=36)
+    engine = Engine(Problem(box, distinct=True), variant, np.random.default_rng(0))
+    assert len(np.unique(engine.ask_for(36).x, axis=0)) == 36
+
+
+def test_a_covered_region_leaves_open_only_its_own_unused_axes():
+    covers = Covers(3)
+    covers.put(0, np.array([1, np.nan, 2]), np.zeros(3))
+    covers.put(1, np.array([2, 5, np.nan]), np.zeros(3))
+    points = np.array([[1, 7, 2], [2, 5, 0], [1, 7, 3]])
+    assert [np.flatnonzero(covers.open_axes(x)).tolist() for x in points] == [[1], [2], []]
+    assert covers.hold(points).tolist() == [True, True, False]

@@ -109,3 +109,33 @@ def test_walls_bring_the_hessian_nearer_but_never_within_a_step_per_variable():
     descent = QuasiNewton(np.tile([[-1.0], [1.0]], 10), np.ones(10), np.ones(10), np.zeros(10), 1.0)
     due = [descent._is_hessian_due([1.0] * n, 25, pins) for n, pins in [(17, 1), (17, 2), (10, 9)]]
     assert due == [False, True, False]
+
+
+def test_pinning_a_variable_at_a_wall_keeps_the_curvature_of_the_others():
+    basis = Basis(np.zeros(3), np.ones(3), np.ones(3))
+    basis.columns = np.random.default_rng(0).normal(size=(3, 3))
+    hessian = np.linalg.inv(basis.columns @ basis.columns.T)
+    assert basis.pin(np.array([1, 0.5, 0.5]), np.full(3, 1e-6))
+    assert basis.columns[0, 0] < 0
+    assert not basis.columns[0, 1:].any()
+    free = basis.columns[1:, 1:]
+    assert np.linalg.inv(free @ free.T) == pytest.approx(hessian[1:, 1:])
+
+
+def test_a_descent_enters_from_a_point_that_breaks_one_of_several_guards():
+    guards = NonlinearConstraint(lambda x: [x @ x - 1e-2, x[0] - 9], -np.inf, 0, keep_feasible=True)
+    options = {"constraints": guards, "maxfev": 300, "rng": 0}
+    result = pso.minimize(lambda x: x.sum(), bounds=[(-1, 5)] * 9, method="hybrid", **options)
+    assert result.fun == pytest.approx(-0.3, abs=1e-4)
+
+
+def test_central_differences_give_the_slope_at_the_minimum():
+    weights = np.array([1.0, 30, 900])
+    result = pso.minimize(
+        lambda x: weights @ np.exp(x),
+        bounds=BOX,
+        constraints=NonlinearConstraint(np.sum, 0, 0),
+        maxfev=1500,
+        rng=0,
+    )
+    assert result.jac == pytest.approx(weights * np.exp(result.x), rel=1e-4)

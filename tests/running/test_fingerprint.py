@@ -81,4 +81,5 @@ def test_another_process_finds_the_same_digests():
 def test_layout_in_memory_makes_no_difference():
     digest, table = Fingerprinter(), np.arange(6).reshape(2, 3)
     assert digest(table) == digest(np.asfortranarray(table, ">i4"))
+    assert digest({0, 8}) == digest({8, 0})  # which collide, and so keep their order
     assert digest({"a": 1, "b": 2.0}) == digest({"b": np.float64(2), "a": np.int32(1)})

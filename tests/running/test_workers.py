@@ -46,8 +46,7 @@ def workers(request):
         yield 2 if request.param == "count" else request.getfixturevalue("client")
 
 
-@pytest.mark.filterwarnings("ignore:A worker of the executor")
-def test_a_killed_worker_costs_nothing_and_args_travel_once(workers, tmp_path):
+def test_a_killed_worker_costs_nothing_and_args_travel_once(workers, tmp_path, recwarn):
     class Large:
         def __init__(self):
             self.folder = tmp_path
@@ -68,6 +67,8 @@ def test_a_killed_worker_costs_nothing_and_args_travel_once(workers, tmp_path):
 
     result = pso.minimize(objective, args=(Large(),), workers=workers, **OPTIONS)
     assert (tmp_path / "killed").exists()
+    warned = any("breaks it for good" in str(warning.message) for warning in recwarn)
+    assert warned == isinstance(workers, ProcessPoolExecutor)
     assert np.array_equal(result.trace, pso.minimize(rosen, **OPTIONS).trace)
     assert result.nfev == 135
     arrivals = (tmp_path / "arrivals").read_text().split()

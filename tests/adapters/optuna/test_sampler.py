@@ -296,3 +296,25 @@ def test_resuming_after_overlapping_trials(sampler):
 def test_a_huge_integer_range(study):
     study.optimize(lambda t: -float(t.suggest_int("a", 1, 10**30, log=True)), n_trials=50)
     assert study.best_value < -1e28
+
+
+def test_a_sampler_shared_by_many_studies_does_not_keep_them_all():
+    sampler = pso.PSOSampler("standard", seed=0)
+    studies = [optuna.create_study(sampler=sampler) for _ in range(40)]
+    for study in studies:
+        study.optimize(bowl, n_trials=2)
+    assert len(sampler._replays) == 32
+    for study in (studies[0], studies[-1]):
+        study.optimize(bowl, n_trials=15)
+    assert params_of(studies[0]) == params_of(studies[-1])
+
+
+def test_the_first_trial_after_a_range_has_moved_is_drawn_inside_it(sampler):
+    drawn = set()
+    for seed in range(3):
+        study = optuna.create_study(sampler=sampler(seed))
+        study.optimize(lambda trial: trial.suggest_float("x", 0, 1), n_trials=5)
+        study.optimize(lambda trial: trial.suggest_float("x", 10, 20), n_trials=1)
+        drawn.add(study.trials[-1].params["x"])
+    assert len(drawn) == 3
+    assert all(10 < x < 20 for x in drawn)

@@ -318,3 +318,13 @@ def test_lmfit_gets_the_best_fit(seed, max_nfev):
     result = fitter.scalar_minimize(method=method, max_nfev=max_nfev)
     assert result.success
     assert result.params["w"].value == pytest.approx(1.7, abs=0.01)
+
+
+def test_limits_may_be_arrays_of_one_number():
+    assert pso.minimize(sphere, bounds=BOX, maxfev=np.array([70]), tol=np.array(0.0)).nfev == 70
+
+
+@pytest.mark.parametrize(("name", "value"), [("maxiter", 2.5), ("tol", -1), ("maxfev", 9.5)])
+def test_only_scipys_own_limits_are_read_leniently_and_only_under_scipy(name, value):
+    with pytest.raises((TypeError, ValueError), match=name):
+        pso.minimize(never_called, bounds=BOX, **{name: value})

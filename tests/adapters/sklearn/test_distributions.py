@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import pso_adapters as pso
+from pso_adapters.adapters.sklearn.parameters import read_parameter
 
 from ...helpers import ONE_FOLD, OPTIMUM, ROWS, Formula
 
@@ -94,3 +95,16 @@ def test_a_fold_counts_once_it_has_worked(fail_below, best):
     assert search.best_params_ == pytest.approx(
         {"a": best, "b": OPTIMUM}, abs=0.02 + 0.1 * (best > 4)
     )
+
+
+@pytest.mark.parametrize("loc", [0, 10])
+def test_a_table_of_values_keeps_its_fractions_and_its_shift(loc):
+    table = stats.rv_discrete(values=([0.5, 2, 3], [0.2, 0.3, 0.5]))(loc=loc)
+    assert sorted(tried(table)) == [loc + 0.5, loc + 2, loc + 3]
+
+
+def test_a_shifted_table_is_searched_in_order_by_its_weights():
+    table = stats.rv_discrete(values=([1, 2, 4], [0.2, 0.3, 0.5]))(loc=10)
+    (axis,) = read_parameter("a", table, np.random.default_rng(0)).axes
+    shares = np.linspace(*axis.interval, 102)[1:-1]
+    assert [axis.decode(share) for share in shares] == [11] * 20 + [12] * 30 + [14] * 50

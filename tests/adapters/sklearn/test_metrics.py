@@ -110,3 +110,15 @@ def test_a_stray_name_beside_a_single_score_only_warns():
     with pytest.warns(UserWarning, match="the score guides"):
         search = search_for(Formula(), n_iter=20, scoring=None, guide_metric="near").fit(ROWS)
     assert search.best_score_ > -0.1
+
+
+def test_a_refit_that_a_scoring_function_does_not_give_ends_the_search_at_its_first_batch():
+    calls = []
+
+    def scoring(model, X, y=None):
+        calls.append(model)
+        return {"near": model.score(X)}
+
+    with pytest.raises(ValueError, match=r"refit must be one of \['near'\]"):
+        search_for(Formula(), scoring=scoring, refit="typo", guide_metric="near").fit(ROWS)
+    assert len(calls) < 10
