@@ -37,6 +37,8 @@ def weierstrass(x):
         ("schwefel_2_21", [1, -7, 3], 7),
         ("schwefel_2_22", [1, -2, 4], 15),
         ("penalized_1", [1, 11], math.pi / 2 * (10 + 0.25 + 9) + 100),
+        ("penalized_1", [1, 1], math.pi / 2 * (10 + 0.25 * 11 + 0.25)),
+        ("penalized_2", [0.5, 1.5], 0.1 * (1 + 0.25 * 2 + 0.25)),
         ("penalized_2", [0.5, 7], 0.1 * (1 + 0.25 + 36) + 1600),
         ("schaffer_f6", [math.pi, 0], 0.5 - 0.5 / (1 + 0.001 * math.pi**2) ** 2),
     ],
@@ -58,6 +60,12 @@ def test_moved_functions_keep_their_minimum_inside_the_box(name):
     assert values.min() > 0
     assert values[:9] == pytest.approx([same(point) for point in x[:9]])
     assert other(problem.optimum) > 1e-6
+
+
+@pytest.mark.parametrize("bounds", [(2, 3), (-1, None)])
+def test_bounds_must_be_finite_and_hold_the_optimum(bounds):
+    with pytest.raises(ValueError, match="bounds must be finite and hold the optimum"):
+        suite.problem("sphere", 2, bounds=bounds)
 
 
 def test_compare_with_a_solver_and_a_problem_of_ones_own():

@@ -10,7 +10,7 @@ import pso_adapters as pso
 from pso_adapters.engine import ranking
 from pso_adapters.engine.state import Results
 from pso_adapters.local.basis import Basis
-from pso_adapters.local.differences import Site
+from pso_adapters.local.differences import Differences, Site
 from pso_adapters.local.quasi_newton import QuasiNewton
 from pso_adapters.local.scipy_descent import descend
 
@@ -129,13 +129,15 @@ def test_a_descent_enters_from_a_point_that_breaks_one_of_several_guards():
     assert result.fun == pytest.approx(-0.3, abs=1e-4)
 
 
-def test_central_differences_give_the_slope_at_the_minimum():
-    weights = np.array([1.0, 30, 900])
-    result = pso.minimize(
-        lambda x: weights @ np.exp(x),
-        bounds=BOX,
-        constraints=NonlinearConstraint(np.sum, 0, 0),
-        maxfev=1500,
-        rng=0,
-    )
-    assert result.jac == pytest.approx(weights * np.exp(result.x), rel=1e-4)
+@pytest.mark.parametrize("stride", [1.0, 1e-9], ids=["forward", "central"])
+@pytest.mark.parametrize("first", [0.5, 1.0], ids=["inside", "on a wall"])
+def test_differences_give_the_slopes(stride, first):
+    def exchange(request):
+        x = request[0]
+        return Results(x, 1j * np.exp(x).sum(axis=1), np.arange(len(x)))
+
+    start, site = np.array([first, -0.3]), Site(-np.ones(2), np.ones(2), np.full(2, 2.0), "value")
+    problem = Differences(site, exchange, start, stride)
+    with np.errstate(all="ignore"):  # as in `descend`
+        problem.slopes_at(np.zeros(2))
+    assert problem.slopes()[0] == pytest.approx(np.exp(start), rel=1e-5)

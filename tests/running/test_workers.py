@@ -223,3 +223,11 @@ def test_workers_end_with_a_killed_run(tmp_path, kind, how):
         with suppress(ProcessLookupError):
             os.killpg(run.pid, signal.SIGKILL)
         run.wait()
+
+
+def test_the_size_of_a_cluster_is_not_asked_for_at_every_point(client, monkeypatch):
+    asked, nthreads = [], client.nthreads
+    monkeypatch.setattr(client, "nthreads", lambda: asked.append(time.monotonic()) or nthreads())
+    pso.minimize(rosen, workers=client, asynchronous=True, **OPTIONS | {"maxfev": 30})
+    assert asked
+    assert (np.diff(asked) >= 2).all()

@@ -76,11 +76,27 @@ def test_aging_replaces_only_those_older_than_the_limit_and_only_at_its_interval
     assert state.memory.age.tolist() == [0, 3, 0, 0]
 
 
-def test_a_particle_dies_if_it_is_frail_and_its_move_fails():
+def test_the_copy_mutation_takes_coordinates_of_personal_bests():
+    variant = v.Aging(swarm_size=5, mutation_rate=1)
+    _, state = flown(variant)
+    state.position[:], state.pbest[:] = 1, 3
+    variant._mutate(state)
+    assert np.sort(state.position).tolist() == [[1, 1, 3]] * 5
+
+
+@pytest.mark.parametrize("level", [0, -20, 1000])
+def test_a_particle_dies_if_it_is_frail_and_its_move_fails(level):
     swarm, state = flown(v.Mortal(swarm_size=4, crossover=0))
-    set_bests(state, state.position, [0, 1, 50, 50])
-    swarm.tell(swarm.ask(), [99, 99, 99, 49])
+    set_bests(state, state.position, level + np.array([0, 1, 50, 50]))
+    swarm.tell(swarm.ask(), level + np.array([99, 99, 99, 49]))
     assert state.memory.dead.tolist() == [False, False, True, False]
+
+
+def test_each_cooperating_swarm_follows_its_own_best():
+    variant = v.Cooperative(swarm_size=6)
+    _, state = flown(variant, 2)
+    set_bests(state, np.arange(6)[:, None] / 2, [5, 3, 4, 9, 8, 1])
+    assert variant.attractors(state)[:, 0].tolist() == [0.5] * 3 + [2.5] * 3
 
 
 def test_regrouping_sorts_the_memory_of_rising_with_the_particles():
@@ -95,6 +111,7 @@ def test_regrouping_sorts_the_memory_of_rising_with_the_particles():
 @pytest.mark.parametrize(("value", "full"), [(-1, 3), (1e9, 6)])
 def test_the_exchange_tries_one_coordinate_and_the_swarms_merge_if_none_gains(value, full):
     swarm, state = flown(v.Cooperative(swarm_size=6, interval=3), 5, rastrigin)
+    state.memory.gained = True  # in an earlier exchange
     expected = state.pbest[:3].copy()
     expected[:, 0] = state.pbest[3 + state.pbest_score[3:].argmin(), 0]
     batch = swarm.ask()

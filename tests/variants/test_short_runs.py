@@ -125,3 +125,9 @@ def test_each_event_happens_in_two_runs_of_three(monkeypatch, method, n, run):
         if not (missing := [label for label in EVENTS[method] if runs[label] < 2]):
             break
     assert not missing
+
+
+@pytest.mark.parametrize(("method", "size"), [("aging", 6), (v.Aging(), 10)])
+def test_a_name_gets_its_own_small_swarm_and_a_configured_variant_the_usual_one(method, size):
+    search = pso.PSOSearchCV(Formula(), {"a": uniform()}, n_iter=100, method=method, cv=ONE_FOLD)
+    assert np.count_nonzero(search.fit(ROWS).cv_results_["generation"] == 0) == size
