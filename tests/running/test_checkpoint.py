@@ -134,6 +134,16 @@ def test_resuming_with_workers(path, asynchronous):
     assert result.nfev == 300 <= len(fun.values) <= 315
 
 
+def test_an_asynchronous_run_takes_in_every_stored_result_before_it_evaluates(path):
+    options = {"bounds": BOX, "method": "standard", "polish": False, "checkpoint": path, "rng": 0}
+    first = pso.minimize(rosen, maxfev=400, **options)
+    fun = Logged(rosen)
+    with ThreadPoolExecutor(3) as executor:
+        later = pso.minimize(fun, maxfev=403, workers=executor, asynchronous=True, **options)
+    assert (later.nfev, len(fun.values)) == (403, 3)
+    assert later.fun <= first.fun
+
+
 def test_the_version_1_fixture_opens_whole(path):
     shutil.copy(FIXTURE, path)
     result = pso.minimize(never_called, jac=never_called, maxfev=60, checkpoint=path, **STORED)

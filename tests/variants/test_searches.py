@@ -1,0 +1,54 @@
+"""`hybrid`'s searches, each on its own."""
+
+import numpy as np
+import pytest
+
+import pso_adapters as pso
+from pso_adapters.engine.evaluations import Evaluations
+from pso_adapters.variants._hybrid.gaussian import GaussianSearch
+from pso_adapters.variants._hybrid.particles import ParticleSearch
+
+from ..helpers import BOX, OPTIMUM, sphere
+
+
+def run_alone(make_search, fun, most):
+    """The search and the run's state, once it has ended or spent `most` evaluations."""
+    engine = pso.Swarm(BOX, "standard", rng=0)._engine
+    search = make_search(engine.state)
+    while not search.finished and engine.state.nfev < most:
+        tickets, x, _ = engine.ask(search=search)
+        engine.tell(tickets, Evaluations(x, fun(x.T)))
+    return search, engine.state
+
+
+def gaussian(state):
+    return GaussianSearch(state, np.full(3, -4.0), 0.02, 8)
+
+
+def test_a_gaussian_travels_to_the_minimum_and_ends_there():
+    search, _ = run_alone(gaussian, sphere, 2000)
+    assert search.finished
+    assert search.mean == pytest.approx(OPTIMUM, abs=1e-5)
+
+
+def test_a_gaussian_that_only_wanders_ends():
+    rng = np.random.default_rng(0)
+    assert run_alone(gaussian, lambda x: rng.random(x.shape[1]), 700)[0].finished
+
+
+def test_a_gaussian_goes_on_while_any_variable_has_digits_left():
+    def start(state):
+        search = GaussianSearch(state, np.array([OPTIMUM, -4, -4]), 0.02, 8)
+        search._scale[0] = 1e-17
+        return search
+
+    assert run_alone(start, sphere, 2000)[1].best == pytest.approx(OPTIMUM, abs=1e-5)
+
+
+def test_the_swarm_shrinks_as_it_converges_and_its_archive_with_it():
+    search, state = run_alone(
+        lambda state: ParticleSearch(state, 40, lambda _, spent: spent / 1500), sphere, 1400
+    )
+    assert state.best == pytest.approx(OPTIMUM, abs=1e-4)
+    assert search._swarm.size < 10
+    assert len(search._archive) == 2 * search._swarm.size
