@@ -135,9 +135,9 @@ def test_resuming_with_workers(path, asynchronous):
 
 
 def test_an_asynchronous_run_takes_in_every_stored_result_before_it_evaluates(path):
-    options = {"bounds": BOX, "method": "standard", "polish": False, "checkpoint": path, "rng": 0}
-    first = pso.minimize(rosen, maxfev=400, **options)
-    fun = Logged(rosen)
+    options = {"bounds": BOX, "polish": False, "checkpoint": path, "rng": 0}
+    first = pso.minimize(rosen, method="tvw", maxfev=400, **options)
+    fun, options["method"] = Logged(rosen), "standard"
     with ThreadPoolExecutor(3) as executor:
         later = pso.minimize(fun, maxfev=403, workers=executor, asynchronous=True, **options)
     assert (later.nfev, len(fun.values)) == (403, 3)

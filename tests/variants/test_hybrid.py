@@ -2,6 +2,7 @@ import pickle
 from collections import deque
 
 import numpy as np
+import optuna
 import pytest
 from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 
@@ -9,7 +10,7 @@ import pso_adapters as pso
 from pso_adapters import suite
 from pso_adapters.variants import Hybrid
 
-from ..helpers import BOX, Logged, drive, rastrigin, sphere
+from ..helpers import BOX, Logged, bowl, drive, rastrigin, sphere
 
 NONE = dict.fromkeys(
     ["local", "multistart", "hops", "partition", "gaussian", "differential"], False
@@ -226,3 +227,9 @@ def test_a_lost_result_does_not_stall_its_search():
         if number % 97:
             swarm.tell(batch, problem(batch.x[0]))
     assert swarm.best_fun < 1e-6
+
+
+def test_descents_work_through_the_sampler():
+    study = optuna.create_study(sampler=pso.PSOSampler("hybrid", seed=0))
+    study.optimize(bowl, n_trials=40)
+    assert study.best_value < 1e-9

@@ -104,7 +104,7 @@ def test_a_table_of_values_keeps_its_fractions_and_its_shift(loc):
 
 
 def test_a_shifted_table_is_searched_in_order_by_its_weights():
-    table = stats.rv_discrete(values=([1, 2, 4], [0.2, 0.3, 0.5]))(loc=10)
+    table = stats.rv_discrete(values=([0.5, 2, 4], [0.2, 0.3, 0.5]))(loc=10)
     (axis,) = read_parameter("a", table, np.random.default_rng(0)).axes
     shares = np.linspace(*axis.interval, 102)[1:-1]
-    assert [axis.decode(share) for share in shares] == [11] * 20 + [12] * 30 + [14] * 50
+    assert [axis.decode(share) for share in shares] == [10.5] * 20 + [12] * 30 + [14] * 50
