@@ -86,11 +86,12 @@ def practice(options):
 def practice_problems(options):
     found, solved = measured(options)
     counts, means = solved[:, -1].sum(axis=1), found[:, -1].mean(axis=1)
-    rows = [["runs of 10 solved (mean loss)", "variables", "hybrid", "peer of least loss", ""]]
+    errors = found[:, -1].std(axis=1, ddof=1) / len(SEEDS) ** 0.5
+    rows = [["runs of 10 solved (mean loss)", "variables", "hybrid", "best peer", "which"]]
     for k, name in enumerate(PROBLEMS):
         best = 1 + means[1:, k].argmin()
         cells = [
-            f"{counts[s, k]} ({means[s, k]:.5g} ± {found[s, -1, :, k].std(ddof=1) / 10**0.5:.1g})"
+            f"{counts[s, k]} ({means[s, k]:.5g} ± {round(float(f'{errors[s, k]:.1g}'), 9):g})"
             for s in (0, best)
         ]
         rows.append([name, len(loaded(name)[1]), *cells, list(SOLVERS)[best]])

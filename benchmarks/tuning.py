@@ -35,6 +35,8 @@ OURS = {
     "PSOSearchCV": pso.PSOSearchCV,
 }
 USUAL = ["PSOSampler", "TPESampler", "CmaEsSampler", "RandomSampler"]
+# GPSampler needs torch, and is too slow to run beyond 100 trials.
+WITH_TORCH = ["GPSampler"] if importlib.util.find_spec("torch") else []
 
 
 def new_study(sampler, seed):
@@ -81,8 +83,7 @@ def rank_rows(curves):
 
 def tables(options):
     curves = {sampler: rank_curve(sampler, options) for sampler in USUAL}
-    if importlib.util.find_spec("torch"):
-        curves["GPSampler (3 seeds)"] = rank_curve("GPSampler", options, seeds=3, n_trials=100)
+    curves |= {sampler: rank_curve(sampler, options, n_trials=100) for sampler in WITH_TORCH}
     if options.write:
         lines = {name: (1 + np.arange(c.shape[1]), geometric_mean(c)) for name, c in curves.items()}
         common.plot(
@@ -108,7 +109,7 @@ def other_tables(options):
     return rank_rows(
         {
             f"{sampler}, {family}": rank_curve(sampler, options, family, n_trials=100)
-            for family, sampler in product(("HPOLib", "NASBench201"), USUAL)
+            for family, sampler in product(("HPOLib", "NASBench201"), USUAL + WITH_TORCH)
         }
     )
 
@@ -117,21 +118,23 @@ def swarm_and_model(options):
     return rank_rows({name: rank_curve(name, options, n_trials=100) for name in list(OURS)[:4]})
 
 
-def bbob_targets(sampler, function, dimension):
+def bbob_targets(sampler, dimension, instance, function):
     def solver(fun, bounds, budget, seed):
         def objective(trial):
             return fun([trial.suggest_float(f"x{k}", -5, 5) for k in range(dimension)])
 
         new_study(sampler, seed).optimize(objective, budget)
 
-    return bbob_measure.bbob(function, 1, dimension, 1000).curve(solver, function, [200, 1000])
+    problem = bbob_measure.bbob(function, instance, dimension, 1000)
+    return problem.curve(solver, 100 * instance + function, [200, 1000])
 
 
 def continuous(options):
     rows = [["share of BBOB targets", "5-D, 200 trials", "5-D, 1000", "10-D, 200", "10-D, 1000"]]
     for sampler in USUAL:
-        shares = [run(bbob_targets, sampler, options, range(1, 25, 2), [d]) for d in (5, 10)]
-        rows.append([sampler, *(f"{share:.3f}" for share in np.mean(shares, axis=1).ravel())])
+        shares = run(bbob_targets, sampler, options, (5, 10), (1, 2, 3), range(1, 25, 2))
+        by_instance = shares.reshape(2, 3, 12, 2).mean(axis=2).swapaxes(1, 2).reshape(4, 3)
+        rows.append([sampler, *map(common.mean_and_error, by_instance)])
     return rows
 
 

@@ -15,7 +15,8 @@ import pso_adapters as pso
 
 BOUNDS = [(-5, 5)] * 10
 ROUNDS = (30, 100, 300)
-SECONDS, WORKERS = 15, 8
+INSTANCES = range(1, 7)
+SECONDS, WORKERS, TIMED = 15, 8, (2, 6, 8, 10, 17, 21)
 
 
 def by_round(mode, workers, errors, seed):
@@ -68,7 +69,7 @@ def rounds(options):
     for mode, label in modes.items():
         rows.append([label])
         for workers in (8, 64):
-            tasks = product([mode], [workers], FUNCTIONS, range(1, 7))
+            tasks = product([mode], [workers], FUNCTIONS, INSTANCES)
             found = common.run_all(targets_by_round, tasks, options, peer=mode == "cma")
             by_instance = np.reshape(found, (len(FUNCTIONS), -1, len(ROUNDS))).mean(axis=0)
             rows[-1].append(" / ".join(common.mean_and_error(column) for column in by_instance.T))
@@ -103,10 +104,8 @@ def wall_time(options):
             error = solve(workers, (function, instance), **settings)
             return np.mean(error - ioh.get_problem(function, instance, 10).optimum.y <= TARGETS)
 
-        return common.mean_and_error(
-            [np.mean([one(f, instance) for f in (2, 6, 8, 10, 17, 21)]) for instance in (1, 2, 3)],
-            2,
-        )
+        means = [np.mean([one(f, instance) for f in TIMED]) for instance in INSTANCES]
+        return common.mean_and_error(means, 2)
 
     layout = {"threads_per_worker": WORKERS // 2, "host": "127.0.0.1", "dashboard_address": None}
     rows = [["targets reached", "default", "`batch_size=8`", "`asynchronous=True`", "DE"]]
