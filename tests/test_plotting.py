@@ -134,3 +134,10 @@ def test_without_matplotlib_the_error_names_the_extra():
         "pso_adapters[plot]"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_convergence_is_logarithmic_unless_a_run_goes_below_the_minimum(run):
+    result = run[1]
+    assert plotting.convergence(result, minimum=result.fun - 1).get_yscale() == "log"
+    pyplot.close("all")
+    assert plotting.convergence(result, minimum=result.fun + 1).get_yscale() == "linear"

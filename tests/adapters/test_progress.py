@@ -63,3 +63,24 @@ def test_scikit_learns_callbacks_see_every_fit_and_can_stop_the_search():
     tool.set_callbacks(Stopper())
     tried = len(tool.fit(ROWS).cv_results_["params"])
     assert seen.count("candidate-split-evaluation") == 2 * tried < 28
+
+
+def test_every_task_that_a_callback_sees_begin_also_ends():
+    pytest.importorskip("sklearn.callback")
+    begun, ended = [], []
+
+    class Ledger:
+        def setup(self, estimator, context): ...
+
+        def teardown(self, estimator, context): ...
+
+        def on_fit_task_begin(self, estimator, context):
+            begun.append(context.task_name)
+
+        def on_fit_task_end(self, estimator, context):
+            ended.append(context.task_name)
+
+    tool = pso.PSOSearchCV(Formula(), {"a": range(50)}, n_iter=12, cv=2, random_state=0)
+    tool.set_callbacks(Ledger()).fit(ROWS)
+    assert {"search", "generation"} <= set(begun)
+    assert sorted(ended) == sorted(begun)

@@ -10,7 +10,7 @@ import pso_adapters as pso
 from pso_adapters.engine import ranking
 from pso_adapters.engine.state import Results
 from pso_adapters.local.basis import Basis
-from pso_adapters.local.differences import Differences, Site
+from pso_adapters.local.differences import Differences, Site, Stalled
 from pso_adapters.local.quasi_newton import QuasiNewton
 from pso_adapters.local.scipy_descent import descend
 
@@ -141,3 +141,17 @@ def test_differences_give_the_slopes(stride, first):
     with np.errstate(all="ignore"):  # as in `descend`
         problem.slopes_at(np.zeros(2))
     assert problem.slopes()[0] == pytest.approx(np.exp(start), rel=1e-5)
+
+
+def test_a_solver_is_stopped_after_two_steps_without_gain():
+    def exchange(request):
+        x = request[0]
+        return Results(x, 1j * (x**2).sum(axis=1), np.arange(len(x)))
+
+    site = Site(-np.ones(2), np.ones(2), np.ones(2), "value")
+    problem = Differences(site, exchange, np.full(2, 0.1), 1.0)
+    with np.errstate(all="ignore"):
+        for uphill in (0, 0.1, 0.2):
+            problem.slopes_at(np.full(2, uphill))
+        with pytest.raises(Stalled):
+            problem.slopes_at(np.full(2, 0.3))

@@ -34,3 +34,11 @@ def test_losses_turn_back_into_values():
     values = np.array([3, -2, 40, 7e5, 3.5])
     losses = Losses(1j * values)
     assert losses.values_at(losses.y) == pytest.approx(values)
+
+
+def test_a_front_of_one_point_does_not_depend_on_the_units():
+    known, new = np.array([[1.0, 1], [3, 2], [2, 5]]), np.array([[0.5, 2], [2, 0.5]])
+    gains = [
+        Front(unit * known).gains(unit * new, new[:0], np.ones(2)) for unit in ([1, 1], [1e3, 1])
+    ]
+    assert gains[0] == pytest.approx(gains[1])

@@ -5,15 +5,16 @@ import pytest
 
 import pso_adapters as pso
 from pso_adapters.engine.evaluations import Evaluations
+from pso_adapters.variants._hybrid.axes import AxisSearch
 from pso_adapters.variants._hybrid.gaussian import GaussianSearch
 from pso_adapters.variants._hybrid.particles import ParticleSearch
 
 from ..helpers import BOX, OPTIMUM, sphere
 
 
-def run_alone(make_search, fun, most):
+def run_alone(make_search, fun, most, box=BOX):
     """The search and the run's state, once it has ended or spent `most` evaluations."""
-    engine = pso.Swarm(BOX, "standard", rng=0)._engine
+    engine = pso.Swarm(box, "standard", rng=0)._engine
     search = make_search(engine.state)
     while not search.finished and engine.state.nfev < most:
         tickets, x, _ = engine.ask(search=search)
@@ -52,3 +53,12 @@ def test_the_swarm_shrinks_as_it_converges_and_its_archive_with_it():
     assert state.best == pytest.approx(OPTIMUM, abs=1e-4)
     assert search._swarm.size < 10
     assert len(search._archive) == 2 * search._swarm.size
+
+
+def test_the_search_of_axes_goes_on_until_it_has_had_them_all():
+    def start(state):
+        return AxisSearch(state, np.full(40, -4.0), 1e9j)
+
+    search, state = run_alone(start, sphere, 5000, BOX[:1] * 40)
+    assert search.finished
+    assert state.best == pytest.approx(OPTIMUM, abs=1e-3)
