@@ -66,10 +66,10 @@ def test_scikit_learns_callbacks_see_every_fit_and_can_stop_the_search():
 
 
 def test_every_task_that_a_callback_sees_begin_also_ends():
-    pytest.importorskip("sklearn.callback")
+    callbacks = pytest.importorskip("sklearn.callback")
     begun, ended = [], []
 
-    class Ledger:
+    class Ledger(callbacks.FitCallback):
         def setup(self, estimator, context): ...
 
         def teardown(self, estimator, context): ...

@@ -87,6 +87,11 @@ def test_an_optimum_on_some_walls():
     assert success("hybrid", problem, 1500, runs=40) == 1
 
 
+def test_a_small_budget_lets_the_leading_descent_finish():
+    problem = suite.problem("rosenbrock", 8, shift=0.25, rotate=True)
+    assert suite.compare(["hybrid"], [problem], maxfev=900, runs=12).rows[0]["median"] < 1e-8
+
+
 def test_without_descents_a_moved_box_gives_the_same_run():
     plain, moved = (pso.Swarm(np.add(BOX, by), Hybrid(local=False), rng=1) for by in (0, 64))
     while plain.nfev < 3000:

@@ -53,8 +53,8 @@ class Portfolio:
         self._budget = planned_budget(state)
         is_open = state.stops_itself or self._budget == np.inf
         span = min(self._budget, 3000 * n) if is_open else self._budget
-        # However small the budget, enough to solve a quadratic.
-        self._urgent_for = max(tuned.URGENCY * span, min(n * (40 + 2 * n), 2000), 10 * n)
+        # However small the budget, enough to follow a curved valley or to meet some walls.
+        self._urgent_for = max(tuned.URGENCY * span, min(n * (80 + 4 * n), 2000), 10 * n)
         self._choose_kinds(state)
         if self._descends:
             self._descend_from_record(state, "multistart")
