@@ -77,7 +77,9 @@ def test_a_stored_search_predicts_and_fits_again(release):
     search, (X, y) = joblib.load(FIXTURES / f"search-{release}.joblib"), load_iris(return_X_y=True)
     assert np.mean(search.predict(X) == y) > 0.9
     assert len(search.cv_results_["params"]) == 10
-    again = clone(search).set_params(estimator=type(search.estimator)()).fit(X, y)
+    # scikit-learn cannot clone its own stored estimator once that has gained a parameter.
+    search.estimator = type(search.estimator)()
+    again = clone(search).fit(X, y)
     assert again.cv_results_["params"] == record.fitted_search().cv_results_["params"]
 
 
