@@ -10,6 +10,7 @@ import common
 import ioh
 import numpy as np
 from bbob_measure import FUNCTIONS, TARGETS
+from scipy.optimize import differential_evolution
 
 import pso_adapters as pso
 
@@ -82,49 +83,54 @@ def slow(x, function, instance):
     return ioh.get_problem(function, instance, len(x))(x)
 
 
-def wall_time(options):
+def ours(workers, args, **settings):
+    settings |= {"maxtime": SECONDS, "workers": workers, "rng": args[1]}
+    return pso.minimize(slow, args=args, bounds=BOUNDS, **settings).fun
+
+
+def evolution(workers, args):
+    def mapper(function, points):
+        return [future.result() for future in [workers.submit(function, x) for x in points]]
+
+    end = time.monotonic() + SECONDS
+    settings = {"workers": mapper, "updating": "deferred", "polish": False, "seed": args[1]}
+    settings["callback"] = lambda intermediate_result: time.monotonic() > end
+    return differential_evolution(slow, BOUNDS, args, popsize=4, **settings).fun
+
+
+def timed_share(solve, workers, **settings):
+    def one(function, instance):
+        error = solve(workers, (function, instance), **settings)
+        return np.mean(error - ioh.get_problem(function, instance, 10).optimum.y <= TARGETS)
+
+    means = [np.mean([one(f, instance) for f in TIMED]) for instance in INSTANCES]
+    return common.mean_and_error(means, 2)
+
+
+def timed_rows(name, workers):
+    # Starting the workers is not timed.
+    pso.minimize(slow, args=(1, 1), bounds=BOUNDS, workers=workers, maxfev=1000, batch_size=64)
+    modes = ({}, {"batch_size": WORKERS}, {"asynchronous": True})
+    shares = [timed_share(ours, workers, **mode) for mode in modes]
+    return [
+        ["targets reached", "default", "`batch_size=8`", "`asynchronous=True`", "DE"],
+        [name, *shares, timed_share(evolution, workers)],
+    ]
+
+
+def on_processes(options):
+    alone = ["one process", timed_share(ours, 1), "", "", ""]
+    with ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as executor:
+        return [*timed_rows("8 processes", executor), alone]
+
+
+def on_dask(options):
     from distributed import Client, LocalCluster
-    from scipy.optimize import differential_evolution
-
-    def ours(workers, args, **settings):
-        settings |= {"maxtime": SECONDS, "workers": workers, "rng": args[1]}
-        return pso.minimize(slow, args=args, bounds=BOUNDS, **settings).fun
-
-    def evolution(workers, args):
-        def mapper(function, points):
-            return [future.result() for future in [workers.submit(function, x) for x in points]]
-
-        end = time.monotonic() + SECONDS
-        settings = {"workers": mapper, "updating": "deferred", "polish": False, "seed": args[1]}
-        settings["callback"] = lambda intermediate_result: time.monotonic() > end
-        return differential_evolution(slow, BOUNDS, args, popsize=4, **settings).fun
-
-    def share(solve, workers, **settings):
-        def one(function, instance):
-            error = solve(workers, (function, instance), **settings)
-            return np.mean(error - ioh.get_problem(function, instance, 10).optimum.y <= TARGETS)
-
-        means = [np.mean([one(f, instance) for f in TIMED]) for instance in INSTANCES]
-        return common.mean_and_error(means, 2)
 
     layout = {"threads_per_worker": WORKERS // 2, "host": "127.0.0.1", "dashboard_address": None}
-    rows = [["targets reached", "default", "`batch_size=8`", "`asynchronous=True`", "DE"]]
-    rows.append(["one process", share(ours, 1), "", "", ""])
-    with (
-        ProcessPoolExecutor(WORKERS, multiprocessing.get_context("spawn")) as executor,
-        LocalCluster(n_workers=2, **layout) as cluster,
-        Client(cluster) as client,
-    ):
-        for name, workers in (("8 processes", executor), ("Dask, 8 threads", client)):
-            # Starting the workers is not timed.
-            pso.minimize(
-                slow, args=(1, 1), bounds=BOUNDS, workers=workers, maxfev=1000, batch_size=64
-            )
-            modes = ({}, {"batch_size": WORKERS}, {"asynchronous": True})
-            rows.append([name, *(share(ours, workers, **mode) for mode in modes)])
-            rows[-1].append(share(evolution, workers))
-    return rows
+    with LocalCluster(n_workers=2, **layout) as cluster, Client(cluster) as client:
+        return timed_rows("Dask, 8 threads", client)
 
 
 if __name__ == "__main__":
-    common.command_line(__doc__, {"rounds": rounds, "wall_time": wall_time})
+    common.command_line(__doc__, {f.__name__: f for f in (rounds, on_processes, on_dask)})
