@@ -221,10 +221,10 @@ class Engine:
             state.best, state.best_score = results.x[row].copy(), top
             state.box.follow(state.best)
             if top.real == 0:
-                calls = row + 1 if called is None else int(called[: row + 1].sum())
+                calls = row + 1 if called is None else int(np.count_nonzero(called[: row + 1]))
                 self.trace.append((state.nfev + calls, top.imag))
         state.spent += n
-        state.skipped += 0 if called is None else n - int(called.sum())
+        state.skipped += 0 if called is None else n - int(np.count_nonzero(called))
         if self.strategy.paced_by_results:
             generation, most = max(state.spent // state.size - 1, 0), state.max_generations
             state.generation = generation if most is None else min(generation, most)
