@@ -152,9 +152,7 @@ def models(options):
     rows = [["loss in %, mean ± standard error", *tuning_models.NAMES]]
     for tool in ("PSOSampler", "PSOSearchCV", "TPESampler", "RandomizedSearchCV"):
         losses = [100 * run(model_loss, tool, options, [name], range(6)) for name in rows[0][1:]]
-        rows.append(
-            [tool, *(f"{x.mean():.2f} ± {x.std(ddof=1) / len(x) ** 0.5:.2f}" for x in losses)]
-        )
+        rows.append([tool, *(common.mean_and_error(x, 2) for x in losses)])
     return rows
 
 

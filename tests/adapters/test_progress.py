@@ -80,7 +80,6 @@ def test_every_task_that_a_callback_sees_begin_also_ends():
         def on_fit_task_end(self, estimator, context):
             ended.append(context.task_name)
 
-    tool = pso.PSOSearchCV(Formula(), {"a": range(50)}, n_iter=12, cv=2, random_state=0)
-    tool.set_callbacks(Ledger()).fit(ROWS)
+    search().set_callbacks(Ledger()).fit(ROWS)
     assert {"search", "generation"} <= set(begun)
     assert sorted(ended) == sorted(begun)
