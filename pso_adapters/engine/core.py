@@ -95,6 +95,16 @@ class Engine:
         if self.state.visited is not None:
             self.state.visited.hold(ticket, x)
 
+    def move_aside(self, ticket: int, stream: int, imposed: Imposed) -> np.ndarray:
+        """Give a ticket an untaken point near its own, drawn from a numbered random `stream`."""
+        state, (round_, row) = self.state, self._ledger.find(ticket)
+        assert state.visited is not None
+        rng = np.random.default_rng([state.seed, ticket, stream])
+        with state.box.imposing(imposed):
+            x = state.visited.nearest_fresh(round_.point(row), rng)
+            self.replace(ticket, state.box.as_evaluated(x[None])[0])
+        return state.box.expand(x)
+
     def forget(self, ticket: int) -> None:
         """Give up on a ticket's result."""
         round_, row = self._ledger.find(ticket)

@@ -23,7 +23,8 @@ from .outcomes import Outcomes
 from .space import Space
 from .structure import Structure
 
-_MAX_REDRAWS = 8
+# Draws for one trial, and how many of them are the swarm's own points, unchanged.
+_MAX_DRAWS, _PLAIN_DRAWS = 32, 2
 
 
 class Plan(NamedTuple):
@@ -84,18 +85,23 @@ class Replay:
         self._waiting: dict[int, int | None] = {}
 
     def _draw(self, study: Study, trial: FrozenTrial, imposed: Imposed) -> np.ndarray:
-        engine, drawn = self._engine, list[int]()
-        for _ in range(_MAX_REDRAWS):
-            tickets, x, _ = engine.ask_for(1, imposed)
-            drawn += tickets
-            claim = host.claim_of(engine.point_of(tickets[0]))
+        engine, drawn, rivals = self._engine, list[int](), list[int]()
+        for attempt in range(_MAX_DRAWS):
+            # Rivals in one state would draw the same point again, so each earlier one is left one.
+            tickets, points, _ = engine.ask_for(1 + sum(n < trial.number for n in rivals), imposed)
+            drawn, x = [*drawn, *tickets], points[-1]
+            if attempt >= _PLAIN_DRAWS:
+                # A worker that was held up would follow in the others' tracks, point by point.
+                x = engine.move_aside(tickets[-1], trial.number, imposed)
+            claim = host.claim_of(engine.point_of(tickets[-1]))
             host.write_tag(study, trial, claim)
-            if not self._is_contested(study, trial.number, claim) or engine.is_exhausted(imposed):
+            rivals = self._rivals(study, trial.number, claim)
+            if not rivals or engine.is_exhausted(imposed):
                 break
         self._waiting[trial.number] = drawn.pop()
         for ticket in drawn:
             engine.forget(ticket)
-        return x[0]
+        return x
 
     def _catch_up(self, space: Space, own: int, imposed: Imposed) -> None:
         trials = self.structure.trials
@@ -169,12 +175,12 @@ class Replay:
         alike = known[(known == x)[:, ~unused].all(axis=1)]
         return bool(len(alike) and np.isnan(alike[:, unused]).all())
 
-    def _is_contested(self, study: Study, own: int, claim: str) -> bool:
-        """Whether another worker has just chosen the same point.
+    def _rivals(self, study: Study, own: int, claim: str) -> list[int]:
+        """The trials for which other workers have just chosen the same point.
 
         Each writes its claim and then reads the others', so at least one of two notices.
         """
         trials = host.all_trials(study)
         others = [*self.structure.unfinished, *range(len(self.structure.trials), len(trials))]
         tags = (host.read_tag(trials[number]) for number in others if number != own)
-        return any(tag and tag["claim"] == claim for tag in tags)
+        return [tag["number"] for tag in tags if tag and tag["claim"] == claim]

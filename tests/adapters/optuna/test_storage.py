@@ -4,6 +4,8 @@ import json
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import optuna
@@ -66,6 +68,85 @@ def test_four_processes_share_a_study_and_one_is_killed(tmp_path, place, method,
     assert study.best_value < goal
     bowl(study.ask())
     assert state_of(study).spent == len(complete)
+
+
+def join(storage, method):
+    sampler = pso.PSOSampler(method, seed=0)
+    return optuna.create_study(
+        study_name="s", storage=storage, sampler=sampler, load_if_exists=True
+    )
+
+
+class HeldUp(optuna.storages.InMemoryStorage):
+    """Runs `meanwhile` before the next claim is written, as if its worker waited for a lock."""
+
+    meanwhile = None
+
+    def set_trial_system_attr(self, *arguments):
+        meanwhile, self.meanwhile = self.meanwhile, None
+        if meanwhile:
+            meanwhile()
+        super().set_trial_system_attr(*arguments)
+
+
+def test_a_worker_that_was_held_up_does_not_follow_the_others():
+    storage = HeldUp()
+    slow, quick = (join(storage, pso.variants.Standard(swarm_size=60)) for _ in range(2))
+    slow.optimize(bowl, n_trials=2)
+    late, overtaking = slow.ask(), quick.ask()
+    storage.meanwhile = lambda: (bowl(overtaking), quick.optimize(bowl, n_trials=49))
+    bowl(late)
+    assert len({tuple(trial.params.values()) for trial in slow.trials}) == 53
+
+
+class Lockstep(optuna.storages.InMemoryStorage):
+    """Workers that are still choosing write their claims together, and then read together."""
+
+    def __init__(self):
+        super().__init__()
+        self.claims, self.choosing, self._waiting, self._gate = 0, 0, [], threading.Lock()
+
+    def set_trial_system_attr(self, *arguments):
+        self._meet()
+        with self._gate:
+            self.claims += 1
+        super().set_trial_system_attr(*arguments)
+        self._meet()
+
+    def leave(self):
+        with self._gate:
+            self.choosing -= 1
+            self._release()
+
+    def _meet(self):
+        with self._gate:
+            self._waiting.append(event := threading.Event())
+            self._release()
+        assert event.wait(60)
+
+    def _release(self):
+        if len(self._waiting) >= self.choosing:
+            for event in self._waiting:
+                event.set()
+            self._waiting = []
+
+
+@pytest.mark.parametrize("method", ["standard", "guided", "hybrid"])
+@pytest.mark.parametrize("workers", [2, 12])
+def test_workers_in_lockstep_choose_different_points(method, workers):
+    def run(trial):
+        try:
+            return bowl(trial)
+        finally:
+            storage.leave()
+
+    storage = Lockstep()
+    (study := join(storage, method)).optimize(bowl, n_trials=14)
+    trials, storage.choosing = [join(storage, method).ask() for _ in range(workers)], workers
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(run, trials))
+    assert len({tuple(trial.params.values()) for trial in study.trials}) == 14 + workers
+    assert storage.claims <= 14 + 2 * workers
 
 
 @pytest.mark.parametrize("method", ["standard", "guided"])
