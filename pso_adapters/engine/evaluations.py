@@ -50,6 +50,14 @@ class Evaluations(Rows):
     # Shape (n, k), where there are several. `values` is then the first of them.
     objectives: np.ndarray | None = None
 
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        joined = super(Evaluations, cls).join(parts)  # a class with slots has no bare super()
+        if joined.called is None and any(part.called is not None for part in parts):
+            rows = ((part, row) for part in parts for row in range(len(part.x)))
+            joined.called = np.array([part.is_called(row) for part, row in rows])
+        return joined
+
     def is_called(self, row: int) -> bool:
         return self.called is None or bool(self.called[row])
 

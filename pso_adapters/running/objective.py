@@ -43,7 +43,7 @@ class Objective:
         """Evaluate ``(n, D)`` points in one call of each function; n is 1 unless `vectorized`."""
         if self.constraints is None:
             values, gradient = self._call(x, need, vectorized)
-            return Evaluations(x, values, gradient=gradient, called=np.ones(len(x), bool))
+            return Evaluations(x, values, None, None, gradient)
         found = self._constraints_at(self.constraints, x, need)
         if np.any(called := found.called):
             found.values[called], gradient = self._call(x[called], need, vectorized)

@@ -7,9 +7,11 @@ import pytest
 import pso_adapters as pso
 from pso_adapters.adapters.space import Stepped, box_of
 from pso_adapters.engine import ranking
+from pso_adapters.engine.box import Box
 from pso_adapters.engine.core import Engine
+from pso_adapters.engine.evaluations import Evaluations
 from pso_adapters.engine.problem import Problem
-from pso_adapters.engine.visited import Covers
+from pso_adapters.engine.visited import Covers, keys_of
 from pso_adapters.variants._table import VARIANTS
 
 from ..helpers import BOX, drive, sphere
@@ -113,3 +115,24 @@ def test_a_covered_region_leaves_open_only_its_own_unused_axes():
     points = np.array([[1, 7, 2], [2, 5, 0], [1, 7, 3]])
     assert [np.flatnonzero(covers.open_axes(x)).tolist() for x in points] == [[1], [2], []]
     assert covers.hold(points).tolist() == [True, True, False]
+
+
+def test_joined_evaluations_keep_which_rows_cost_a_call():
+    paid = Evaluations(np.zeros((2, 1)), np.zeros(2))
+    skipped = Evaluations(np.zeros((1, 1)), np.zeros(1), called=np.array([False]))
+    assert Evaluations.join([skipped, paid]).called.tolist() == [False, True, True]
+
+
+def test_an_open_axis_widens_around_where_it_began():
+    lower, upper = np.array([-np.inf, 0, 0]), np.array([np.inf, np.inf, 500])
+    box = Box(lower, upper, np.zeros(3, bool), (np.full(3, 99.0), np.full(3, 101.0)))
+    box.follow(np.full(3, 100.5))
+    assert box.width.tolist() == [2, 2, 500]
+    box.follow(np.array([95.0, 200, 400]))
+    assert box.width.tolist() == [20, 400, 500]
+    assert box.start_lower.tolist() == [90, 0, 99]
+    assert box.start_upper.tolist() == [110, 300, 101]
+
+
+def test_minus_zero_is_the_same_point_as_zero():
+    assert len(set(keys_of(np.array([[0.0, 1], [-0.0, 1]])))) == 1

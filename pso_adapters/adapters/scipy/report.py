@@ -86,7 +86,8 @@ class Reporter:
     def watch(self, run: Run) -> bool:
         """Report after a batch, and return whether the user asked to stop."""
         self.count(state := run.engine.state)
-        if run.is_polishing or state.generation == self._reported:
+        is_heard = self._disp or self._callback is not None
+        if not is_heard or run.is_polishing or state.generation == self._reported:
             return False
         # A long batch may span several generations.
         generations = range(self._reported + 1, state.generation + 1)

@@ -3,12 +3,15 @@
 The update is that of CMA-ES with active weights (Hansen, "The CMA Evolution Strategy: A
 Tutorial"), and diagonal in high dimension (Ros and Hansen, "A Simple Modification in CMA-ES
 Achieving Linear Time and Space Complexity").
+
+On arrays this small a call costs more than its sums, and `dot` and `take` are the quickest.
 """
 
 import math
 
 import numpy as np
 
+from ...engine import ranking
 from ...engine.search import Search
 from ...engine.state import Proposal, Results, State
 
@@ -26,22 +29,26 @@ class GaussianSearch(Search):
         # Multiples of eight keep two, four or eight workers evenly busy.
         batch = 8 * max(round(batch / 8), 1)
         self.batch, self.mean, self.sigma = batch, start.copy(), spread
-        self._scale = state.box.width.copy()
+        self._scale, self._integers = state.box.width.copy(), np.flatnonzero(state.box.integer)
         n = len(start)
         self._full = n <= _FULL_COVARIANCE_LIMIT
+        # Broadcasting short rows takes twice as long.
+        shape = batch if self._full else 1, 1
+        self._lower, self._upper = np.tile(state.box.lower, shape), np.tile(state.box.upper, shape)
         self.covariance = np.eye(n) if self._full else np.ones(n)
         self._root = self._inverse_root = self.covariance.copy()
         self._path_sigma, self._path_c = np.zeros((2, n))
         self._updates = 0
-        self._levels: list[tuple[complex, complex]] = []
         self._set_rates(n, batch)
+        # The scores at the better and the worse quartile of the latest batches.
+        self._levels = np.zeros((2, 3 * self._window), complex)
 
     def _set_rates(self, n: int, batch: int) -> None:
         """Table 1 of the tutorial."""
         raw = math.log((batch + 1) / 2) - np.log(np.arange(1, batch + 1))
         good, bad = raw[raw > 0], raw[raw <= 0]
         self._parents = len(good)
-        self._mass = mass = good.sum() ** 2 / (good @ good)
+        self._mass = mass = float(good.sum() ** 2 / (good @ good))
         faster = 1 if self._full else (n + 2) / 3
         self._c_sigma = (mass + 2) / (n + mass + 3)
         self._damping = 1 + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1) + self._c_sigma
@@ -52,7 +59,8 @@ class GaussianSearch(Search):
         bad_mass = bad.sum() ** 2 / (bad @ bad)
         negative = min(1 + c_1 / c_mu, 1 + 2 * bad_mass / (mass + 2), (1 - c_1 - c_mu) / (n * c_mu))
         self._weights = np.concatenate([good / good.sum(), -negative * bad / bad.sum()])
-        self._decay = 1 - c_1 - c_mu * self._weights.sum()
+        self._good = self._weights[: len(good)]
+        self._decay = 1 - c_1 - c_mu * float(self._weights.sum())
         self._usual_norm = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
         self._refresh_gap = max(1, int(0.08 / (c_1 + c_mu))) if self._full else 1
         self._window = 10 + 30 * n // batch
@@ -60,38 +68,41 @@ class GaussianSearch(Search):
     def _next(self, state: State) -> Proposal:
         mirrored = self.batch <= _MIRROR_LIMIT
         normal = state.rng.standard_normal((self.batch // (1 + mirrored), len(self.mean)))
-        steps = normal @ self._root if self._full else normal * self._root
-        steps *= self.sigma * self._scale
-        self._unfolded = self.mean + (np.concatenate([steps, -steps]) if mirrored else steps)
-        return Proposal(_fold(self._unfolded, state), inside=True)
+        steps = normal.dot(self._root) if self._full else normal * self._root
+        self._unit = self.sigma * self._scale
+        steps *= self._unit
+        self._unfolded = np.concatenate([steps, -steps]) if mirrored else steps
+        self._unfolded += self.mean
+        return Proposal(_fold(self._unfolded, self._lower, self._upper), inside=True)
 
     def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
         x, order = self._unfolded, results.score.argsort(kind="stable")
         if results.changed is not None:
             x = np.where(results.changed & state.box.continuous, results.x, x)
-        self._update((x[order] - self.mean) / (self.sigma * self._scale))
-        self._keep_integers_moving(state)
-        self._check_progress(state, results.score[order])
+        steps = x.take(order, axis=0)
+        steps -= self.mean
+        steps /= self._unit
+        self._update(steps)
+        if self._integers.size:
+            self._keep_integers_moving()
+        self._check_progress(state, results.score.take(order))
 
     def _update(self, steps: np.ndarray) -> None:
         """Move the mean, the paths, the covariance and the step size; best step first."""
         n, parents = len(self.mean), self._parents
-        white = steps @ self._inverse_root if self._full else steps * self._inverse_root
+        white = steps.dot(self._inverse_root) if self._full else steps * self._inverse_root
         squared = np.einsum("ij,ij->i", white, white) + 1e-300
-        if squared.max() > (longest := (math.sqrt(n) + 4) ** 2):
+        if squared.item(squared.argmax()) > (longest := (math.sqrt(n) + 4) ** 2):
             # A late or replaced point may lie far outside the present distribution.
             shrink = np.sqrt(np.minimum(longest / squared, 1))[:, None]
             steps, white, squared = steps * shrink, white * shrink, np.minimum(squared, longest)
-        good = self._weights[:parents]
-        shift = good @ steps[:parents]
-        self.mean = self.mean + shift * (self.sigma * self._scale)
+        shift, white_shift = self._good.dot(steps[:parents]), self._good.dot(white[:parents])
+        self.mean = self.mean + shift * self._unit
         c_sigma, c_c = self._c_sigma, self._c_c
         self._path_sigma *= 1 - c_sigma
-        self._path_sigma += math.sqrt(c_sigma * (2 - c_sigma) * self._mass) * (
-            good @ white[:parents]
-        )
+        self._path_sigma += math.sqrt(c_sigma * (2 - c_sigma) * self._mass) * white_shift
         self._updates += 1
-        length = math.sqrt(self._path_sigma @ self._path_sigma) / self._usual_norm
+        length = math.sqrt(self._path_sigma.dot(self._path_sigma)) / self._usual_norm
         self._path_c *= 1 - c_c
         if length < (1.4 + 2 / (n + 1)) * math.sqrt(1 - (1 - c_sigma) ** (2 * self._updates)):
             self._path_c += math.sqrt(c_c * (2 - c_c) * self._mass) * shift
@@ -99,8 +110,8 @@ class GaussianSearch(Search):
         weights[parents:] *= n / squared[parents:]
         self.covariance *= self._decay
         if self._full:
-            self.covariance += (steps.T * weights) @ steps
-            self.covariance += (self._c_1 * self._path_c)[:, None] * self._path_c
+            self.covariance += (steps.T * weights).dot(steps)
+            self.covariance += (self._c_1 * self._path_c)[:, None].dot(self._path_c[None])
         else:
             self.covariance += weights @ steps**2 + self._c_1 * self._path_c**2
         self.sigma *= math.exp(min(c_sigma / self._damping * (length - 1), 1))
@@ -112,26 +123,26 @@ class GaussianSearch(Search):
             variances, axes = np.linalg.eigh(self.covariance)
         else:
             variances = self.covariance
-        if not variances.min() > 1e-15 * variances.max():
+        if not variances.item(variances.argmin()) > 1e-15 * variances.item(variances.argmax()):
             self.close()
             return
         lengths = np.sqrt(variances)
-        self._root = (axes * lengths) @ axes.T if self._full else lengths
-        self._inverse_root = (axes / lengths) @ axes.T if self._full else 1 / lengths
+        self._root = (axes * lengths).dot(axes.T) if self._full else lengths
+        self._inverse_root = (axes / lengths).dot(axes.T) if self._full else 1 / lengths
 
     def _deviations(self) -> np.ndarray:
         variances = self.covariance.diagonal() if self._full else self.covariance
         return self.sigma * self._scale * np.sqrt(np.abs(variances))
 
-    def _keep_integers_moving(self, state: State) -> None:
-        integer = state.box.integer
-        if np.count_nonzero(integer):
-            floor = max(0.12, min(0.25, 1 / np.count_nonzero(integer)))
-            self._scale[integer] *= np.maximum(floor / self._deviations()[integer], 1)
+    def _keep_integers_moving(self) -> None:
+        axes = self._integers
+        floor = max(0.12, min(0.25, 1 / len(axes)))
+        self._scale[axes] *= np.maximum(floor / self._deviations()[axes], 1)
 
     def _check_progress(self, state: State, ranked: np.ndarray) -> None:
         good, poor = ranked.item(len(ranked) // 4), ranked.item(len(ranked) * 3 // 4)
-        self._levels.append((good, poor))
+        column = (self._updates - 1) % (3 * self._window)
+        self._levels[0, column], self._levels[1, column] = good, poor
         if self._updates % 4:
             return
         deviations = self._deviations()
@@ -145,17 +156,18 @@ class GaussianSearch(Search):
     def _is_wandering(self) -> bool:
         """Whether poor points of late are still no better than the good ones of long ago."""
         window = self._window
-        if len(self._levels) < 3 * window:
+        if self._updates < 3 * window:
             return False
-        del self._levels[: -3 * window]
-        levels = np.array(self._levels)
-        old, new = np.sort(levels[:window, 0]), np.sort(levels[-window:, 1])
-        return not new[window // 2] < old[window // 2]
+        oldest = np.arange(window) + self._updates % (3 * window)
+        old = self._levels[0].take(oldest, mode="wrap")
+        new = self._levels[1].take(oldest - window, mode="wrap")
+        old.sort()
+        new.sort()
+        return not ranking.is_better(new.item(window // 2), old.item(window // 2))
 
 
-def _fold(x: np.ndarray, state: State) -> np.ndarray:
+def _fold(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Mirror points into the box. Clipping would bias the distribution that is learned."""
-    lower, upper = state.box.lower, state.box.upper
     for _ in range(_MAX_FOLDS):
         inside = np.minimum(np.maximum(x, lower), upper)
         if not np.count_nonzero(inside != x):

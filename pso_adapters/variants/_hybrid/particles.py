@@ -6,7 +6,6 @@ shrinks as its time runs out. It does not fly: flights gained nothing on BBOB or
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +16,8 @@ from .._swarm.operators import differential_trials
 
 _LEADERS = 0.2
 _REMEMBERED_RATES = 6
+# The smallest scale and crossover rate.
+_LEAST_RATES = np.array([0.02, 0.0])
 _ARCHIVE_PER_PARTICLE = 2
 _LAST_SIZE = 6
 
@@ -30,7 +31,7 @@ class ParticleSearch(Search):
         self._swarm = State(state.box, size, state.rng)
         self._archive = np.empty((0, state.box.dimension))
         # Successful scales and crossover rates of the last generations.
-        self._rates, self._updates = np.full((2, _REMEMBERED_RATES), 0.5), 0
+        self._rates, self._updates = np.full((_REMEMBERED_RATES, 2), 0.5), 0
         # The scales and crossover rates of the steps that are out, and whose points those are.
         self._tried: np.ndarray | None = None
         self._owners = self._swarm.everyone
@@ -42,8 +43,8 @@ class ParticleSearch(Search):
 
     def _next(self, state: State) -> Proposal:
         self._shrink(state)
-        (unplaced,) = (self._swarm.pbest_score == ranking.FAILED).nonzero()
-        if not self.spent and unplaced.size:
+        scores = self._swarm.pbest_score
+        if not self.spent and (unplaced := np.flatnonzero(scores == ranking.FAILED)).size:
             self._owners = unplaced
             return Proposal(self._swarm.pbest[unplaced], inside=True)
         self._owners = self._swarm.everyone
@@ -55,22 +56,25 @@ class ParticleSearch(Search):
         draws = rng.random((2, size))
         ranks = (draws[0] * max(2, _LEADERS * size)).astype(int)
         leaders = pbest.take(swarm.pbest_score.argsort()[ranks], axis=0)
-        scale, crossover = self._rates[:, (draws[1] * _REMEMBERED_RATES).astype(int), None]
-        scale = np.abs(scale + 0.1 * rng.standard_cauchy((size, 1))).clip(0.02, 1)
-        crossover = (crossover + 0.1 * rng.standard_normal((size, 1))).clip(0, 1)
-        self._tried = np.hstack([scale, crossover])
+        tried = self._rates.take((draws[1] * _REMEMBERED_RATES).astype(int), axis=0)
+        scale, crossover = tried[:, :1], tried[:, 1:]
+        scale[:] = np.abs(scale + 0.1 * rng.standard_cauchy((size, 1)))
+        crossover += 0.1 * rng.standard_normal((size, 1))
+        self._tried = np.minimum(np.maximum(tried, _LEAST_RATES, out=tried), 1.0, out=tried)
         base = pbest + scale * (leaders - pbest)
         x = differential_trials(swarm, crossover, scale, base, self._archive)
         inside = np.minimum(np.maximum(x, box.lower), box.upper)
-        return np.where(inside == x, x, (inside + pbest) / 2)
+        is_cut = inside != x
+        return np.where(is_cut, (inside + pbest) / 2, x) if np.count_nonzero(is_cut) else x
 
     def _learn(self, state: State, asked: np.ndarray, results: Results) -> None:
         swarm = self._swarm
         before, standing = swarm.pbest.copy(), swarm.pbest_score.copy()
-        improved = swarm.keep_better(replace(results, owners=self._owners))
+        improved = swarm.keep_better(Results(results.x, results.score, results.rows, self._owners))
         if self._tried is not None and improved.size:
-            self._remember(before[improved])
-            self._adapt(self._tried[improved], standing[improved], swarm.pbest_score[improved])
+            self._remember(before.take(improved, axis=0))
+            tried = self._tried.take(improved, axis=0)
+            self._adapt(tried, standing[improved], swarm.pbest_score[improved])
         middle = np.sort(swarm.pbest_score).item(swarm.size // 2)
         if self._progress(state, self.spent) >= 1 or self._has_settled(state, middle):
             self.close()
@@ -85,10 +89,10 @@ class ParticleSearch(Search):
     def _adapt(self, tried: np.ndarray, before: np.ndarray, after: np.ndarray) -> None:
         values = ranking.as_numbers(np.concatenate([before, after]))
         weights = values[: len(tried)] - values[len(tried) :]
-        weights /= weights.max()
+        weights /= weights.item(weights.argmax())
         # Lehmer means, since small steps succeed more often but gain less.
-        means = weights @ tried**2 / (weights @ tried + 1e-9)
-        self._rates[:, self._updates % _REMEMBERED_RATES] = means
+        means = weights.dot(tried**2) / (weights.dot(tried) + 1e-9)
+        self._rates[self._updates % _REMEMBERED_RATES] = means
         self._updates += 1
 
     def _shrink(self, state: State) -> None:

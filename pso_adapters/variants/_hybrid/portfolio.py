@@ -26,6 +26,7 @@ class Turn:
     kind: str
     search: Search
     record: complex
+    is_descent: bool
     # Rows of the search's batch that are out, and the run's count of results at the last.
     issued: int = 0
     issued_at: int = 0
@@ -50,11 +51,10 @@ class Portfolio:
         self._is_noisy = self._is_probed = self._is_closing = False
         # The last record at which a descent ended, and how.
         self._ending = ranking.FAILED, Ending(None, False)
-        self._budget = planned_budget(state)
-        is_open = state.stops_itself or self._budget == np.inf
-        span = min(self._budget, 3000 * n) if is_open else self._budget
-        # However small the budget, enough to follow a curved valley or to meet some walls.
-        self._urgent_for = max(tuned.URGENCY * span, min(n * (80 + 4 * n), 2000), 10 * n)
+        budget = planned_budget(state)
+        span = min(budget, 3000 * n) if state.stops_itself or budget == np.inf else budget
+        self._urgent_for = max(tuned.URGENCY * span, tuned.least_urgency(n))
+        self._closes_at = budget - tuned.closing_reserve(n, budget)
         self._choose_kinds(state)
         if self._descends:
             self._descend_from_record(state, "multistart")
@@ -62,18 +62,16 @@ class Portfolio:
     def next_turn(self, state: State, workers: int, patience: int) -> Turn:
         """A turn with points to hand out. A result is lost once `patience` others have come."""
         for turn in self._turns:
-            if turn.is_waiting and state.spent > turn.issued_at + patience:
+            if state.spent > turn.issued_at + patience and turn.is_waiting:
                 turn.search.stop_waiting(state)
         while True:
             for turn in [turn for turn in self._turns if turn.search.finished]:
                 self._follow(state, turn)
             turn = self._most_deserving(state, workers)
             # Wide steps save rounds but cost evaluations, which other searches could use.
-            is_wide = workers >= tuned.WIDE_DESCENTS * state.box.dimension
-            is_wide = is_wide or not isinstance(turn.search, LocalSearch)
-            if turn.search.propose(
-                state, workers if is_wide or self._is_urgent(state, turn) else 1
-            ):
+            is_narrow = turn.is_descent and 1 < workers < tuned.WIDE_DESCENTS * state.box.dimension
+            is_narrow = is_narrow and not self._is_urgent(state, turn)
+            if turn.search.propose(state, 1 if is_narrow else workers):
                 turn.issued = 0
             if not turn.search.finished:
                 return turn
@@ -81,7 +79,7 @@ class Portfolio:
     def charge(self, state: State, turn: Turn, evaluations: int) -> None:
         turn.issued, turn.issued_at = turn.issued + evaluations, state.spent
         is_proving = turn.kind == "multistart" and state.stops_itself
-        factor = 1 + is_proving * tuned.AGREEING * self._agreement.rate**2
+        factor = 1 + tuned.AGREEING * self._agreement.rate**2 if is_proving else 1
         self._accounts[turn.kind].charge(state, evaluations, factor)
 
     def gather(self, state: State, turn: Turn, results: Results) -> None:
@@ -131,18 +129,17 @@ class Portfolio:
         return bool((np.abs(search.best - state.best) < 1e-4 * state.box.width).all())
 
     def _leads(self, state: State, turn: Turn) -> bool:
-        return isinstance(turn.search, LocalSearch) and turn.search.best_score == state.best_score
+        return turn.is_descent and turn.search.best_score == state.best_score
 
     def _is_urgent(self, state: State, turn: Turn) -> bool:
         if not (turn.has_led or self._leads(state, turn)):
-            return isinstance(turn.search, Probe)
+            return type(turn.search) is Probe
         clocks = (self._accounts[kind].clock for kind in self._kinds)
         has_credit = self._accounts[turn.kind].clock - min(clocks) < tuned.DEBT * self._urgent_for
         return self._is_closing or (has_credit and turn.search.spent < self._urgent_for)
 
     def _most_deserving(self, state: State, workers: int) -> Turn:
-        reserve = min(self._budget / 30, 50 * (state.box.dimension + 1))
-        if state.nfev > self._budget - reserve and not self._is_closing:
+        if not self._is_closing and state.nfev > self._closes_at:
             self._is_closing = True
             if self._descends and self._starts.is_unpolished(state):
                 self._descend_from_record(state, "hop")
@@ -182,7 +179,7 @@ class Portfolio:
         )
 
     def _open(self, kind: str, search: Search, record: complex) -> Turn:
-        self._turns.append(turn := Turn(kind, search, record))
+        self._turns.append(turn := Turn(kind, search, record, isinstance(search, LocalSearch)))
         return turn
 
     def _follow(self, state: State, turn: Turn) -> None:

@@ -13,15 +13,14 @@ from .portfolio import Portfolio, Turn
 _LOST = 12
 
 
-@dataclass
+@dataclass(slots=True)
 class _Slice:
     """Rows of a search's batch, on their way out and back."""
 
     turn: Turn
     batch: Proposal
     start: int
-    stop: int
-    issued_at: int
+    x: np.ndarray
 
 
 class Schedule:
@@ -32,34 +31,35 @@ class Schedule:
         self._portfolio: Portfolio | None = None
         # Points handed out, and how many usually follow one before its result is back.
         self._issued, self._latency, self._wanted = 0, 1.0, 1.0
-        self._shown = 0
 
     def propose(self, state: State, wanted: int | None) -> Proposal:
         if self._portfolio is None:
             self._portfolio, self._latency = Portfolio(state, self._switches), state.in_flight + 1.0
         self._wanted = max(wanted or 1, 0.98 * self._wanted)
         workers = max(self._batch_size or 1, round(self._latency), math.ceil(self._wanted))
-        room, slices = wanted or self._batch_size, list[_Slice]()
+        room, count = wanted or self._batch_size, 0
+        slices: list[_Slice] = []
         while True:
             turn = self._portfolio.next_turn(state, workers, _LOST * workers + 20)
             batch = turn.search.asked
             assert batch is not None
             if slices and "constraints" in (batch.need, slices[0].batch.need):
                 break
-            stop = min(turn.issued + (room or len(batch.x)), len(batch.x))
-            slices.append(_Slice(turn, batch, turn.issued, stop, self._issued))
-            self._portfolio.charge(state, turn, stop - turn.issued)
-            if not room or not (room := room - (stop - slices[-1].start)):
+            start = turn.issued
+            x = batch.x[start : start + room - count] if room else batch.x[start:]
+            slices.append(_Slice(turn, batch, start, x))
+            self._portfolio.charge(state, turn, len(x))
+            count += len(x)
+            if not room or count == room:
                 break
-        self._issued += sum(part.stop - part.start for part in slices)
-        first, x = slices[0].batch, [part.batch.x[part.start : part.stop] for part in slices]
+        self._issued += count
         then = partial(self._distribute, slices, self._issued)
         if len(slices) == 1:
-            return Proposal(
-                x[0], None, then, first.exact, first.inside, first.need, first.may_repeat
-            )
+            x, batch = slices[0].x, slices[0].batch
+            return Proposal(x, None, then, batch.exact, batch.inside, batch.need, batch.may_repeat)
         need = min(part.batch.need for part in slices)  # "gradient" before "value"
-        return Proposal(np.concatenate(x), then=then, exact=True, need=need)
+        x = np.concatenate([part.x for part in slices])
+        return Proposal(x, then=then, exact=True, need=need)
 
     def adopt(self, state: State, results: Results) -> None:
         state.adopt(results)
@@ -83,10 +83,10 @@ class Schedule:
         self._latency += 0.1 * (
             min(self._issued - issued + 1, 2 * self._latency + 8) - self._latency
         )
-        self._show(state, results)
+        _show(state, results)
         offset = 0
         for part in slices:
-            own, size = results, part.stop - part.start
+            own, size = results, len(part.x)
             if len(slices) > 1:
                 own = results.take((results.rows >= offset) & (results.rows < offset + size))
             if own.rows.size and part.batch is part.turn.search.asked:
@@ -98,10 +98,10 @@ class Schedule:
                 self._portfolio.gather(state, part.turn, own)
             offset += size
 
-    def _show(self, state: State, results: Results) -> None:
-        """The run's own particles are the latest points, whichever search tried them."""
-        x, score = results.x[-state.size :], results.score[-state.size :]
-        rows = (self._shown + state.everyone[: len(x)]) % state.size
-        state.position[rows] = state.pbest[rows] = x
-        state.score[rows] = state.pbest_score[rows] = score
-        self._shown = (self._shown + len(x)) % state.size
+
+def _show(state: State, results: Results) -> None:
+    """The run's own particles are the latest points, whichever search tried them."""
+    size, new = state.size, len(results.x)
+    state.position = np.concatenate([state.pbest[new:], results.x[-size:]])
+    state.score = np.concatenate([state.pbest_score[new:], results.score[-size:]])
+    state.pbest, state.pbest_score = state.position.copy(), state.score.copy()

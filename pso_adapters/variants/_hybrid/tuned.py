@@ -71,6 +71,16 @@ PARTICLES_PER_VARIABLE, BUDGET_PER_PARTICLE = 18, 400
 HITS, MISSES_PER_HIT = 7, 8
 
 
+def least_urgency(n: int) -> int:
+    """However small the budget, enough to follow a curved valley or to meet some walls."""
+    return max(min(n * (80 + 4 * n), 2000), 10 * n)
+
+
+def closing_reserve(n: int, budget: float) -> float:
+    """The last evaluations of the budget, in which a descent from the record goes first."""
+    return min(budget / 30, 50 * (n + 1))
+
+
 def patience(n: int) -> float:
-    """Otherwise a run in `n` variables ends after this many evaluations without progress."""
+    """Short of `HITS`, a run ends after this many evaluations without progress."""
     return min(400 * n**4, max(2200 * n * min(max(n / 5, 1), 1.6), 5400))
