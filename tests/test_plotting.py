@@ -6,6 +6,7 @@ import numpy as np
 import optuna
 import pytest
 from matplotlib import pyplot
+from scipy.optimize import OptimizeResult
 from scipy.stats import loguniform
 
 import pso_adapters as pso
@@ -44,10 +45,33 @@ def test_convergence_marks_restarts(run):
     assert legend_of(many) == ["a", "b", "restart"]
 
 
+def test_convergence_draws_the_trace_above_the_minimum():
+    trace = np.array([[1, 9.0], [10, 5], [30, 3]])
+    result = OptimizeResult(trace=trace, nfev=50, fun=3.0, restarts=np.array([10, 29, 40]))
+    ax = plotting.convergence(result, minimum=2)
+    assert ax.lines[0].get_xydata().tolist() == [[1, 7], [10, 3], [30, 1], [50, 1]]
+    assert ax.collections[0].get_offsets().tolist() == [[10, 3], [29, 3], [40, 1]]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("evaluations", "best value above the minimum")
+    assert plotting.convergence(OptimizeResult(result, restarts=[])).get_legend() is None
+
+
+@pytest.mark.parametrize(
+    "results", [[], {}, [3.0], OptimizeResult(fun=1.0), {"a": [{"trace": []}]}]
+)
+def test_convergence_refuses_what_has_no_trace(results):
+    with pytest.raises(ValueError, match="results must come from"):
+        plotting.convergence(results)
+
+
 def test_diversity_and_active_particles(run):
     spread = plotting.diversity(run[0]).lines[0].get_ydata()
     assert min(spread) < 0.3 * spread[0]
-    active = plotting.active_particles(run[0]).lines[0].get_ydata()
+    square = plotting.History()
+    square.nfev, square.positions = [4], [np.array([[4, 5], [-2, 5], [4, -3], [-2, -3]])]
+    assert plotting.diversity(square).lines[0].get_xydata().tolist() == [[4, 5]]
+    ax = plotting.active_particles(run[0])
+    assert ax.get_ylim()[0] == 0
+    active = ax.lines[0].get_ydata()
     assert 1 <= min(active) < 10 < max(active) <= 40
 
 
@@ -55,6 +79,10 @@ def test_the_swarm_still_and_animated(run, tmp_path):
     ax = plotting.swarm(run[0], rastrigin, BOX[:2], generation=3)
     assert np.array_equal(ax.collections[-2].get_offsets(), run[0].positions[3])
     assert legend_of(ax) == ["particles", "best"]
+    assert ax.collections[-1].get_offsets().tolist() == [run[0].best[3].tolist()]
+    assert ax.get_title() == f"{run[0].nfev[3]} evaluations"
+    with pytest.raises(ValueError, match="generation"):
+        plotting.swarm(run[0], rastrigin, BOX[:2], generation=len(run[0].nfev))
     with pytest.raises(ValueError, match="finite bounds"):
         plotting.swarm(run[0], rastrigin, [(-5, 5), (0, None)])
     short = plotting.History()
@@ -66,6 +94,12 @@ def test_the_swarm_still_and_animated(run, tmp_path):
         plotting.swarm(plotting.History(), rastrigin, BOX[:2])
 
 
+def test_the_lowest_contour_surrounds_the_minimum(run):
+    contours = plotting.swarm(run[0], lambda x: np.hypot(*(x - [2, -3])), BOX[:2]).collections[0]
+    assert contours.get_paths()[0].contains_points([(2, -3), (-3, 2)]).tolist() == [True, False]
+    assert len(plotting.swarm(run[0], lambda x: 1.0, BOX[:2]).collections) == 2
+
+
 def test_comparison():
     found = suite.compare(["standard", "fips"], ["ackley"], maxfev=100, runs=3)
     ax = plotting.comparison(found)
@@ -73,12 +107,28 @@ def test_comparison():
     assert legend_of(ax) == ["standard", "fips"]
     medians = [points.get_offsets()[0, 0] for points in ax.collections[1::2]]
     assert medians == [row["median"] for row in found.rows]
+    runs = [points.get_offsets() for points in ax.collections[::2]]
+    assert np.array_equal([points[:, 0] for points in runs], list(found.errors.values()))
+    assert 0 < runs[1][0, 1] == pytest.approx(-runs[0][0, 1])
+    assert (ax.get_xscale(), ax.get_ylim()) == ("log", (0.5, -0.5))
+    assert plotting.comparison(found, floor=99).collections[1].get_offsets()[0, 0] == 99
 
 
 def test_search_plots():
     space = [{"a": loguniform(1e-4, 10)}, {"kind": ["x", None]}]
     search = pso.PSOSearchCV(Formula(), space, n_iter=14, cv=2, random_state=0).fit(ROWS)
-    assert plotting.search_progress(search).lines[0].get_ydata()[-1] == search.best_score_
+    ax, scores = plotting.search_progress(search), search.cv_results_["mean_test_score"]
+    assert ax.lines[0].get_ydata()[-1] == search.best_score_
+    assert np.array_equal(ax.collections[0].get_offsets().T, [range(1, 15), scores])
+    assert legend_of(ax) == ["candidate", "best so far"]
+    rows = [row for row, params in enumerate(search.cv_results_["params"]) if "a" in params]
+    points = plotting.search_parameter(search, "a").collections[0]
+    assert np.array_equal(
+        points.get_offsets().T, [search.cv_results_["param_a"][rows], scores[rows]]
+    )
+    assert points.get_array().tolist() == [row + 1 for row in rows]
+    with pytest.raises(ValueError, match="Fit it first"):
+        plotting.search_progress(pso.PSOSearchCV(Formula(), space))
     assert plotting.search_parameter(search, "a").get_xscale() == "log"
     drawn = plotting.search_parameter(search, "kind").collections[0].get_offsets()
     assert len(drawn) == sum("kind" in params for params in search.cv_results_["params"]) > 0

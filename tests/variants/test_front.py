@@ -42,3 +42,9 @@ def test_a_front_of_one_point_does_not_depend_on_the_units():
         Front(unit * known).gains(unit * new, new[:0], np.ones(2)) for unit in ([1, 1], [1e3, 1])
     ]
     assert gains[0] == pytest.approx(gains[1])
+
+
+def test_of_two_equally_dominated_moves_the_one_nearer_the_ideal_gains_more():
+    new, front = np.array([[0.6, 0.9], [0.6, 0.6]]), Front(np.array([[0, 1], [0.5, 0.5], [1, 0]]))
+    far, near = front.gains(new, new[:0], np.ones(2))
+    assert far < near < 0

@@ -121,6 +121,31 @@ def test_the_exchange_tries_one_coordinate_and_the_swarms_merge_if_none_gains(va
     assert state.memory.full == full
 
 
+@pytest.mark.parametrize("has_gained", [True, False])
+def test_the_second_swarm_starts_again_with_new_velocities(has_gained):
+    variant = v.Cooperative(swarm_size=6, interval=1)
+    _, state = flown(variant, 2)
+    state.velocity[:], state.memory.gained = 0, has_gained
+    variant._regroup(state)
+    moving = [False, True, False] if has_gained else [True] * 3
+    assert (state.velocity != 0).tolist() == [[False] * 3] * 3 + [moving] * 3
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "limit"),
+    [
+        ([1, 1, 1, 9], [2, 2, 2, 0], 0.9),
+        ([1, 1, 1, 1], [2, 2, 0, 0], 1),
+        ([1, 1, 9, 9], [2, 2, 10, 10], 1),
+    ],
+)
+def test_the_speed_limit_falls_when_most_gained_and_then_lost(before, after, limit):
+    swarm = pso.Swarm(BOX, v.Cooperative(swarm_size=4, partition=False), rng=0)
+    for values in ([5] * 4, before, after):
+        swarm.tell(swarm.ask(), values)
+    assert swarm._engine.state.memory.limit == limit
+
+
 @pytest.mark.parametrize(("maxfev", "is_late"), [(12, True), (1000, False)])
 def test_a_long_stride_raises_the_speed_limit_in_the_later_stage(maxfev, is_late):
     swarm, state = flown(v.Cooperative(swarm_size=4, partition=False), maxfev=maxfev)
