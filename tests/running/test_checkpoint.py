@@ -112,9 +112,14 @@ def test_a_larger_budget_or_another_method_extends_a_run(path, first, second):
     pso.minimize(objective, method=first, maxfev=300, **options)
     result = until_done(objective, method=second, maxfev=400, **options)
     assert result.nfev == len(fun.values) == 400
-    assert not {x.tobytes() for x in fun.points[:300]} & {x.tobytes() for x in fun.points[300:]}
     assert result.fun == min(fun.values)
-    assert path.read_bytes().count(b"break") <= 1
+    if breaks := path.read_bytes().count(b"break"):
+        stored, new = ({x.tobytes() for x in part} for part in (fun.points[:300], fun.points[300:]))
+        assert breaks == 1 and not stored & new
+    else:
+        # It is the unbroken run, whose converged descents may repeat a point by rounding.
+        pso.minimize(unbroken := Logged(rosen), bounds=BOX, method=second, maxfev=400, rng=0)
+        assert np.array_equal(fun.points, unbroken.points)
     assert pso.minimize(never_called, method=second, maxfev=50, **options).fun == result.fun
 
 

@@ -92,6 +92,11 @@ def test_a_small_budget_lets_the_leading_descent_finish():
     assert suite.compare(["hybrid"], [problem], maxfev=900, runs=12).rows[0]["median"] < 1e-8
 
 
+def test_a_descent_that_outlasts_its_allowance_is_not_stalled():
+    problem = suite.problem("rosenbrock", 20, shift=0.25, rotate=True)
+    assert suite.compare(["hybrid"], [problem], maxfev=8000, runs=12).rows[0]["median"] < 1e-4
+
+
 def test_without_descents_a_moved_box_gives_the_same_run():
     plain, moved = (pso.Swarm(np.add(BOX, by), Hybrid(local=False), rng=1) for by in (0, 64))
     while plain.nfev < 3000:

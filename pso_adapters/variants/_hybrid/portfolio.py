@@ -32,6 +32,8 @@ class Turn:
     issued_at: int = 0
     # It is a descent that has held the record. Losing it to a lucky point must not stall it.
     has_led: bool = False
+    # What its kind owed when it stopped going first has been written off, which happens once.
+    is_forgiven: bool = False
 
     @property
     def is_waiting(self) -> bool:
@@ -134,9 +136,12 @@ class Portfolio:
     def _is_urgent(self, state: State, turn: Turn) -> bool:
         if not (turn.has_led or self._leads(state, turn)):
             return type(turn.search) is Probe
-        clocks = (self._accounts[kind].clock for kind in self._kinds)
-        has_credit = self._accounts[turn.kind].clock - min(clocks) < tuned.DEBT * self._urgent_for
+        debt = self._accounts[turn.kind].clock - self._least_clock()
+        has_credit = debt < tuned.DEBT * self._urgent_for
         return self._is_closing or (has_credit and turn.search.spent < self._urgent_for)
+
+    def _least_clock(self) -> float:
+        return min(self._accounts[kind].clock for kind in self._kinds)
 
     def _most_deserving(self, state: State, workers: int) -> Turn:
         if not self._is_closing and state.nfev > self._closes_at:
@@ -147,6 +152,10 @@ class Portfolio:
         for turn in ready:
             if self._is_urgent(state, turn):
                 return turn
+        # An unfinished leader would otherwise stand still until every other kind had caught up.
+        for turn in ready:
+            if turn.has_led and not turn.is_forgiven:
+                turn.is_forgiven, self._accounts[turn.kind].clock = True, self._least_clock()
         if not self._is_probed:
             self._is_probed = True
             return self._open("axes", Probe(state.best), state.best_score)
