@@ -153,10 +153,16 @@ def test_the_search_names_the_argument(bad):
         pso.PSOSearchCV(Formula(), {"a": [1]}).set_params(**bad).fit(ROWS)
 
 
+def test_a_list_of_distributions_must_hold_dicts():
+    with pytest.raises(TypeError, match=r"param_distributions.*dict"):
+        pso.PSOSearchCV(Formula(), [{"a": [1]}, "a"]).fit(ROWS)
+
+
 def test_the_sampler_and_the_suite_name_the_cause():
     study = optuna.create_study(sampler=pso.PSOSampler())
     for call, message in [
         (lambda: pso.PSOSampler("nope"), "method"),
+        (lambda: pso.PSOSampler(pso.variants.Aging), r"Aging\(\) with brackets"),
         (lambda: pso.PSOSampler(seed=-1), "seed"),
         (lambda: study.ask().suggest_float("x", 0, np.inf), "finite range"),
         (lambda: suite.problem("nope"), "function"),

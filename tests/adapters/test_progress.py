@@ -34,6 +34,12 @@ def test_a_printed_result_fits_one_screen(dimension):
         assert f"population: <array of shape {result.population.shape}>" in text
 
 
+@pytest.mark.parametrize("dimension", [1000, 1001])
+def test_a_printed_vector_is_shown_unless_it_is_very_long(dimension):
+    result = pso.minimize(sphere, bounds=[(-5, 5)] * dimension, method="standard", maxfev=5)
+    assert (f" x: <array of shape ({dimension},)>" in repr(result)) == (dimension > 1000)
+
+
 def search(**options):
     return pso.PSOSearchCV(Formula(), {"a": uniform()}, n_iter=14, cv=2, random_state=0, **options)
 

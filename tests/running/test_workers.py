@@ -97,6 +97,20 @@ def test_an_exception_arrives_and_our_pool_is_closed(tmp_path):
             os.kill(int(pid), 0)
 
 
+def test_joblibs_threading_backend_keeps_the_objective_in_this_process():
+    threads, lock = set(), threading.Lock()
+
+    def objective(x):
+        with lock:
+            threads.add(threading.current_thread())
+        return rosen(x)
+
+    with joblib.parallel_config(backend="threading"):
+        result = pso.minimize(objective, workers=2, **OPTIONS)
+    assert result.fun == pso.minimize(rosen, **OPTIONS).fun
+    assert threads and not any(thread.is_alive() for thread in threads)
+
+
 def test_joblibs_dask_backend_serves_both_adapters(client):
     def objective(x):
         from distributed import get_worker

@@ -80,6 +80,17 @@ def test_a_slow_starter_is_expected_to_catch_up():
     assert np.isnan(curves.estimate(np.array([0.1, 0.9]), 2, 2.8))
 
 
+def test_curves_that_tell_nothing_give_estimates_near_the_mean_end():
+    rng, estimates = np.random.default_rng(0), []
+    for _ in range(40):
+        curves = Curves(box_of([Real(0, 1)] * 8))
+        for x in rng.random((10, 8)):
+            curves.add(x, {1: rng.normal()}, rng.normal(), 1)
+        estimates.append(curves.estimate(rng.random(8), 1, 0.0))
+    # As many unknowns as curves: without its ridge the fit would go far beyond any end.
+    assert np.median(np.abs(estimates)) < 0.7
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_pruned_trials_rank_by_how_far_they_got_and_then_by_their_last_report(sign):
     study = optuna.create_study(direction="minimize" if sign > 0 else "maximize")
