@@ -2,10 +2,12 @@
 
 import argparse
 import hashlib
+import importlib
 import json
 import os
 import re
 import statistics
+import sys
 from pathlib import Path
 
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -59,6 +61,9 @@ def run_all(function, tasks, options, peer=False):
         kept = Path(options.peer_cache, f"{name}.json")
         if kept.exists():
             return json.loads(kept.read_text())
+    if function.__module__ == "__main__":
+        # A script's own functions are sent by value, which fails if they use a cached one.
+        function = getattr(importlib.import_module(Path(sys.argv[0]).stem), function.__name__)
     results = Parallel(options.jobs)(delayed(function)(*task) for task in tasks)
     if kept:
         kept.parent.mkdir(exist_ok=True)
