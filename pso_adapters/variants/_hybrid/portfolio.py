@@ -32,8 +32,6 @@ class Turn:
     issued_at: int = 0
     # It is a descent that has held the record. Losing it to a lucky point must not stall it.
     has_led: bool = False
-    # What its kind owed when it stopped going first has been written off, which happens once.
-    is_forgiven: bool = False
 
     @property
     def is_waiting(self) -> bool:
@@ -58,8 +56,7 @@ class Portfolio:
         self._urgent_for = max(tuned.URGENCY * span, tuned.least_urgency(n))
         self._closes_at = budget - tuned.closing_reserve(n, budget)
         self._choose_kinds(state)
-        if self._descends:
-            self._descend_from_record(state, "multistart")
+        self._opening = self._descend_from_record(state, "multistart") if self._descends else None
 
     def next_turn(self, state: State, workers: int, patience: int) -> Turn:
         """A turn with points to hand out. A result is lost once `patience` others have come."""
@@ -141,7 +138,7 @@ class Portfolio:
         return self._is_closing or (has_credit and turn.search.spent < self._urgent_for)
 
     def _least_clock(self) -> float:
-        return min(self._accounts[kind].clock for kind in self._kinds)
+        return max(min(self._accounts[kind].clock for kind in self._kinds), 0)
 
     def _most_deserving(self, state: State, workers: int) -> Turn:
         if not self._is_closing and state.nfev > self._closes_at:
@@ -149,16 +146,16 @@ class Portfolio:
             if self._descends and self._starts.is_unpolished(state):
                 self._descend_from_record(state, "hop")
         ready = [turn for turn in self._turns if not turn.is_waiting and not turn.search.finished]
-        for turn in ready:
-            if self._is_urgent(state, turn):
-                return turn
-        # An unfinished leader would otherwise stand still until every other kind had caught up.
-        for turn in ready:
-            if turn.has_led and not turn.is_forgiven:
-                turn.is_forgiven, self._accounts[turn.kind].clock = True, self._least_clock()
-        if not self._is_probed:
+        urgent = [turn for turn in ready if self._is_urgent(state, turn)]
+        if self._opening in ready and self._opening not in urgent:
+            # It would stand still until every other kind had caught up, so its debt is written off.
+            self._opening, self._accounts["multistart"].clock = None, self._least_clock()
+        is_due = not urgent or urgent[0].search.spent > tuned.probe_delay(state.box.dimension)
+        if is_due and not self._is_probed:
             self._is_probed = True
             return self._open("axes", Probe(state.best), state.best_score)
+        if urgent:
+            return urgent[0]
         # The rest of a batch goes before a new one, since its search can do nothing without it.
         for turn in ready:
             if turn.search.asked:
@@ -182,10 +179,9 @@ class Portfolio:
         account.turns += 1
         return self._open(kind, search, state.best_score)
 
-    def _descend_from_record(self, state: State, kind: str) -> None:
-        self._open(
-            kind, self._starts.descent(state, state.best, state.best_score), state.best_score
-        )
+    def _descend_from_record(self, state: State, kind: str) -> Turn:
+        descent = self._starts.descent(state, state.best, state.best_score)
+        return self._open(kind, descent, state.best_score)
 
     def _open(self, kind: str, search: Search, record: complex) -> Turn:
         self._turns.append(turn := Turn(kind, search, record, isinstance(search, LocalSearch)))
@@ -231,6 +227,9 @@ class Portfolio:
             self._starts.least_batch *= tuned.NOISE
             for kind in ("wide", "narrow"):
                 self._accounts[kind].share *= tuned.NOISE
+            for turn in self._turns:
+                if turn.is_descent:
+                    turn.search.close()
         if probe.is_additive:
             account = self._accounts["axes"]
             account.share *= tuned.ADDITIVE

@@ -76,6 +76,11 @@ def least_urgency(n: int) -> int:
     return max(min(n * (80 + 4 * n), 2000), 10 * n)
 
 
+def probe_delay(n: int) -> int:
+    """The opening descent's evaluations before the probe: enough to finish an easy bowl."""
+    return 10 * (n + 1)
+
+
 def closing_reserve(n: int, budget: float) -> float:
     """The last evaluations of the budget, in which a descent from the record goes first."""
     return min(budget / 30, 50 * (n + 1))
