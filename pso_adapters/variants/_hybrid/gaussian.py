@@ -2,7 +2,8 @@
 
 The update is that of CMA-ES with active weights (Hansen, "The CMA Evolution Strategy: A
 Tutorial"), and diagonal in high dimension (Ros and Hansen, "A Simple Modification in CMA-ES
-Achieving Linear Time and Space Complexity").
+Achieving Linear Time and Space Complexity"). A Cholesky factor stands for the symmetric root
+(Krause, Arbonès and Igel, "CMA-ES with Optimal Covariance Update and Storage Complexity").
 
 On arrays this small a call costs more than its sums, and `dot` and `take` are the quickest.
 """
@@ -19,6 +20,8 @@ _FULL_COVARIANCE_LIMIT = 100
 # Mirrored pairs speed up a small batch, but make a large one converge too early.
 _MIRROR_LIMIT = 24
 _MAX_FOLDS = 100
+# A distribution flatter than this is lost in the rounding of its covariance.
+_THINNEST = 1e-15**0.5
 
 
 class GaussianSearch(Search):
@@ -36,7 +39,8 @@ class GaussianSearch(Search):
         shape = batch if self._full else 1, 1
         self._lower, self._upper = np.tile(state.box.lower, shape), np.tile(state.box.upper, shape)
         self.covariance = np.eye(n) if self._full else np.ones(n)
-        self._root = self._inverse_root = self.covariance.copy()
+        self._root: np.ndarray = self.covariance.copy()
+        self._inverse_root = self._root
         self._path_sigma, self._path_c = np.zeros((2, n))
         self._updates = 0
         self._set_rates(n, batch)
@@ -119,16 +123,15 @@ class GaussianSearch(Search):
             self._factorise()
 
     def _factorise(self) -> None:
-        if self._full:
-            variances, axes = np.linalg.eigh(self.covariance)
-        else:
-            variances = self.covariance
-        if not variances.item(variances.argmin()) > 1e-15 * variances.item(variances.argmax()):
-            self.close()
-            return
-        lengths = np.sqrt(variances)
-        self._root = (axes * lengths).dot(axes.T) if self._full else lengths
-        self._inverse_root = (axes / lengths).dot(axes.T) if self._full else 1 / lengths
+        covariance = self.covariance
+        try:
+            root = np.linalg.cholesky(covariance).T if self._full else covariance.clip(0) ** 0.5
+        except np.linalg.LinAlgError:
+            return self.close()
+        lengths = root.diagonal() if self._full else root
+        if not lengths.item(lengths.argmin()) > _THINNEST * lengths.item(lengths.argmax()):
+            return self.close()
+        self._root, self._inverse_root = root, np.linalg.inv(root) if self._full else 1 / root
 
     def _deviations(self) -> np.ndarray:
         variances = self.covariance.diagonal() if self._full else self.covariance
