@@ -172,6 +172,16 @@ def test_noise_turns_descents_off_but_steepness_does_not(noise):
         assert swarm._engine.state.memory.schedule._portfolio._descends == (not noise)
 
 
+def test_noise_does_not_leave_a_small_budget_to_the_opening_descent():
+    def true_error(seed):
+        problem = suite.problem("sphere", 10, shift=0.25, seed=seed)
+        rng = np.random.default_rng(seed)
+        options = {"bounds": problem.bounds, "maxfev": 1500, "rng": seed}
+        return problem(pso.minimize(lambda x: problem(x) * rng.normal(1, 1e-3), **options).x)
+
+    assert np.median([true_error(seed) for seed in range(7)]) < 8
+
+
 @pytest.mark.parametrize("options", [{}, {"maxfev": 500}, {"batch_size": 16}])
 def test_a_discrete_space_is_tried_once_and_ends_the_run(options):
     fun = Logged()

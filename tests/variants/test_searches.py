@@ -48,7 +48,7 @@ def test_a_gaussian_goes_on_while_any_variable_has_digits_left():
 
 def test_the_swarm_shrinks_as_it_converges_and_its_archive_with_it():
     search, state = run_alone(
-        lambda state: ParticleSearch(state, 40, lambda _, spent: spent / 1500), sphere, 1400
+        lambda state: ParticleSearch(state, 40, 6, lambda _, spent: spent / 1500), sphere, 1400
     )
     assert state.best == pytest.approx(OPTIMUM, abs=1e-4)
     assert search._swarm.size < 10

@@ -19,15 +19,19 @@ _REMEMBERED_RATES = 6
 # The smallest scale and crossover rate.
 _LEAST_RATES = np.array([0.02, 0.0])
 _ARCHIVE_PER_PARTICLE = 2
-_LAST_SIZE = 6
 
 
 class ParticleSearch(Search):
-    """`progress` takes the evaluations that it has spent, and says how near its end is."""
+    """Shrinks from `size` particles to `last_size`.
 
-    def __init__(self, state: State, size: int, progress: Callable[[State, int], float]) -> None:
+    `progress` takes the evaluations that it has spent, and says how near its end is.
+    """
+
+    def __init__(
+        self, state: State, size: int, last_size: int, progress: Callable[[State, int], float]
+    ) -> None:
         super().__init__(state.best)
-        self._first_size, self._progress = size, progress
+        self._first_size, self._last_size, self._progress = size, last_size, progress
         self._swarm = State(state.box, size, state.rng)
         self._archive = np.empty((0, state.box.dimension))
         # Successful scales and crossover rates of the last generations.
@@ -97,7 +101,7 @@ class ParticleSearch(Search):
 
     def _shrink(self, state: State) -> None:
         old, left = self._swarm, max(1 - self._progress(state, self.spent), 0)
-        least = min(max(_LAST_SIZE, self.workers // 4), self._first_size)
+        least = min(max(self._last_size, self.workers // 4), self._first_size)
         size = round(least + (self._first_size - least) * left**1.5)
         if size < 0.9 * old.size and self.spent:
             self._swarm = swarm = State(old.box, size, old.rng)

@@ -156,10 +156,6 @@ class Portfolio:
             return self._open("axes", Probe(state.best), state.best_score)
         if urgent:
             return urgent[0]
-        # The rest of a batch goes before a new one, since its search can do nothing without it.
-        for turn in ready:
-            if turn.search.asked:
-                return turn
         kinds = sorted(self._kinds, key=lambda kind: self._accounts[kind].clock)
         for kind in kinds:
             for turn in ready:
@@ -225,6 +221,7 @@ class Portfolio:
         self._is_noisy = probe.is_noisy and not (state.has_gradient or state.is_constrained)
         if self._is_noisy:
             self._starts.least_batch *= tuned.NOISE
+            self._starts.kept_part = tuned.KEPT_UNDER_NOISE
             for kind in ("wide", "narrow"):
                 self._accounts[kind].share *= tuned.NOISE
             for turn in self._turns:

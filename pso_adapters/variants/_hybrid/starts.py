@@ -30,6 +30,8 @@ class Starts:
         self._sample = Results(state.pbest.copy(), state.pbest_score.copy(), state.everyone)
         self.minima = hops.Minima(state.box.dimension)
         self.least_batch = 4 + 3 * math.log(state.box.dimension)  # Hansen, table 1
+        # The part of a swarm that it keeps to its end, if that is more than a few particles.
+        self.kept_part = 0.0
         # The last records at which a descent, and exchanges, have been.
         self.descended = self.exchanged = ranking.FAILED
         # Whether descents from random points keep missing the record.
@@ -97,7 +99,8 @@ class Starts:
             lifetime = max(size, 16) * (30 + 10 * n)
         size = min(max(min(size, 400), 16, tuned.POPULATION_PER_WORKER * workers), self._most)
         progress = partial(_progress, state.nfev, lifetime)
-        search = ParticleSearch(state, int(size), progress)
+        last_size = max(tuned.LAST_SWARM_SIZE, int(self.kept_part * size))
+        search = ParticleSearch(state, int(size), last_size, progress)
         if not turns:
             search.adopt(self._sample)
         return search

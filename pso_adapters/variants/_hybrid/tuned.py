@@ -45,6 +45,8 @@ DEMOTION = 0.3
 INTEGER_HOPS = 3
 # Under noise, Gaussians get this many times their share and least batch, since they average.
 NOISE = 3
+# A swarm then keeps this part of its particles to the end, since a few would rank by luck.
+KEPT_UNDER_NOISE = 0.25
 # Axes get this many times their share if the objective is a sum of terms in one variable each.
 ADDITIVE = 10
 # A run that stops by itself gives random starts up to this many times more while they agree.
@@ -65,6 +67,8 @@ WIDE_SPREAD = 0.15
 WIDE_DIVISOR = 2.4
 # The swarm: particles per variable at most, and evaluations of the budget per particle.
 PARTICLES_PER_VARIABLE, BUDGET_PER_PARTICLE = 18, 400
+# The particles that are left at its end.
+LAST_SWARM_SIZE = 6
 
 # Random starts that must end at the record: a better minimum whose basin is as wide is then
 # missed once in 128. Every eighth that ends elsewhere asks for one more.
