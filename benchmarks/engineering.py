@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from functools import partial
+from itertools import product
 
 import bbob
 import common
@@ -32,6 +33,8 @@ NAMES = {
     22: "Cassini",
 }
 TUNED_ON = list(NAMES)[::2]
+# Their constraints are folded in as penalties, so they have kinks everywhere.
+PENALISED = range(13, 18)
 PEERS = {
     "ARRDE": partial(bbob.minion, "ARRDE"),
     "L-SHADE": partial(bbob.minion, "LSHADE"),
@@ -110,5 +113,19 @@ def engineering_values(options):
     return rows
 
 
+def swarm(options):
+    """What the swarm earns, on ten further sets of seeds. Each meets every set of the peers."""
+    solvers, seeds = ["hybrid", "without differential"], range(100, 130)
+    found = common.run_all(best_value, product(solvers, seeds, NAMES), options)
+    found = np.reshape(found, (len(solvers), -1, 3, len(NAMES)))
+    rivals = np.array([medians(peer, options) for peer in PEERS])
+    columns = [[places(own, rivals).mean() for own in sets] for sets in np.median(found, axis=2)]
+    rows = [["", *solvers], ["mean place", *(common.mean_and_error(c, 2) for c in columns)]]
+    for number in PENALISED:
+        costs = found[..., list(NAMES).index(number)].reshape(len(solvers), -1)
+        rows.append([f"mean cost, problem {number}", *(common.mean_and_error(c, 0) for c in costs)])
+    return rows
+
+
 if __name__ == "__main__":
-    common.command_line(__doc__, {f.__name__: f for f in (engineering, engineering_values)})
+    common.command_line(__doc__, {f.__name__: f for f in (engineering, engineering_values, swarm)})
