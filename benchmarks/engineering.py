@@ -116,8 +116,8 @@ def engineering_values(options):
 def swarm(options):
     """What the swarm earns, on ten further sets of seeds. Each meets every set of the peers."""
     solvers, seeds = ["hybrid", "without differential"], range(100, 130)
-    found = common.run_all(best_value, product(solvers, seeds, NAMES), options)
-    found = np.reshape(found, (len(solvers), -1, 3, len(NAMES)))
+    tasks = [(solver, number, seed) for solver, seed, number in product(solvers, seeds, NAMES)]
+    found = np.reshape(common.run_all(best_value, tasks, options), (2, -1, 3, len(NAMES)))
     rivals = np.array([medians(peer, options) for peer in PEERS])
     columns = [[places(own, rivals).mean() for own in sets] for sets in np.median(found, axis=2)]
     rows = [["", *solvers], ["mean place", *(common.mean_and_error(c, 2) for c in columns)]]
