@@ -5,6 +5,8 @@ from sklearn.base import BaseEstimator
 
 import pso_adapters as pso
 from pso_adapters.adapters.optuna import host
+from pso_adapters.adapters.scipy.guesses import Guesses
+from pso_adapters.engine.fit import Fit, Loss
 
 METHODS = [name for name in pso.methods.__all__ if name not in ("from_variant", "auto")]
 FIXTURES = Path(__file__).parent / "released" / "fixtures"
@@ -51,6 +53,16 @@ def drive(swarm, batches, fun=sphere):
         swarm.tell(batch, fun(batch.x.T))
         seen.append(batch.x)
     return np.concatenate(seen)
+
+
+def fit_with(**settings):
+    """The settings of a fit, with SciPy's defaults."""
+    defaults = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-8) | {
+        "loss": Loss(),
+        "guesses": Guesses(),
+    }
+    defaults |= dict.fromkeys(("is_central", "has_jacobian", "is_blind"), False)
+    return Fit(**dict.fromkeys(Fit.__dataclass_fields__) | defaults | settings)
 
 
 def bowl(trial):

@@ -7,23 +7,14 @@ import pytest
 from scipy.optimize import NonlinearConstraint, lsq_linear, rosen
 
 import pso_adapters as pso
-from pso_adapters.engine.feasibility import Rules
 from pso_adapters.local.basis import Basis
-from pso_adapters.local.contract import Answer, Site
+from pso_adapters.local.contract import Answer
 from pso_adapters.local.coroutine import in_thread
-from pso_adapters.local.curvature import Curvature
 from pso_adapters.local.differences import Differences, Stalled
-from pso_adapters.local.linearised import Linearised
-from pso_adapters.local.outputs import Outputs, Point
 from pso_adapters.local.quasi_newton import QuasiNewton
-from pso_adapters.local.trials import Plan
 
 from ..helpers import BOX, Logged, drive
-
-
-def site_at(start, lower=-1.0, upper=1.0, width=1.0, value=np.nan):
-    start, lower, upper, width = np.broadcast_arrays(start, lower, upper, width)
-    return Site(start, value, lower, upper, width, width)
+from .driving import site_at
 
 
 def test_a_problem_with_three_equalities():
@@ -166,17 +157,3 @@ def test_a_routine_in_a_thread_returns_or_raises_in_its_caller():
         steps.send(4)
     with pytest.raises(ZeroDivisionError):
         next(in_thread(lambda exchange: 1 / 0))
-
-
-def test_a_correction_lands_inside_an_inequality_and_on_an_equality():
-    for is_equality in (False, True):
-        rules = Rules(np.zeros(1), np.array([is_equality]), np.zeros(1, bool), np.zeros(1, bool))
-        site, x, row = site_at([0.0, 0])._replace(rules=rules), np.zeros(2), np.array([0, 1e-3])
-        model = Linearised(
-            site, x, row, np.eye(2), np.ones(2), np.zeros(2), 0, np.zeros((2, 2), bool)
-        )
-        plan = Plan(Point(x, row), model, Curvature.unknown(model.slopes[0], 0.1), 0.1, None)
-        model.rules = rules._replace(tolerance=np.array([1e-5]))
-        assert model.is_feasible(np.array([0, 9e-6])) and not model.is_feasible(row)
-        landing = 1e-3 + next(plan.landed(Outputs(site, 2))).x[0, 1]
-        assert landing == pytest.approx(0 if is_equality else -2e-4, abs=1e-8)
