@@ -35,6 +35,11 @@ _ENDLESS = (
     "The run was still improving when it reached the cap for runs without a budget. Give x0 or "
     "narrower bounds, or a larger maxfev."
 )
+_IF_FLAT = "If smaller differences matter, lower tol and atol."
+_IF_CONSTANT = (
+    "It had one value everywhere: check that it uses its argument, then narrow the bounds or "
+    "give x0."
+)
 # Across a box this wide, neighbouring doubles are further apart than ordinary numbers.
 _BOUNDLESS = 1e15
 # Points at which two inequalities must be opposite, for neither to guard the objective.
@@ -158,7 +163,7 @@ class Run:
         if self.stopping.is_flat(engine) or (is_constant and state.fit is None):
             return (
                 "The objective varied by less than the tolerance over all points tried, so the "
-                "search ended early. If smaller differences matter, lower tol and atol."
+                f"search ended early. {_IF_CONSTANT if is_constant else _IF_FLAT}"
             )
         has_descended = engine.strategy.has_descended(state) or self._polished[0] != ranking.FAILED
         if state.n_given and [row[0] for row in state.trace] == [1] and not has_descended:

@@ -33,8 +33,8 @@ def follow(steps, reply):
         return end.value, asks
 
 
-def run(steps, fun, kinds="", workers=1):
-    """What a routine returns, and its points. `fun` gives a value, then the constraints."""
+def replies(fun, kinds="", workers=1):
+    """`fun` gives a value, and then the constraints of these `kinds`."""
 
     def reply(ask):
         rows = np.array([np.ravel(fun(x)) for x in ask.x], float)
@@ -42,7 +42,12 @@ def run(steps, fun, kinds="", workers=1):
         limits = (g, h) if kinds else (None, None)
         return Answer(ranking.scores(values[:, 0], *limits), *limits, workers=workers)
 
-    returned, asks = follow(steps, reply)
+    return reply
+
+
+def run(steps, *problem):
+    """What a routine returns, and its points. The `problem` is for `replies`."""
+    returned, asks = follow(steps, replies(*problem))
     return returned, np.array([x for ask in asks for x in ask.x])
 
 

@@ -10,7 +10,7 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.utils.parallel import Parallel, delayed
 
 from .host import Fit, take_columns
-from .subsets import columns_of, standard_error
+from .subsets import columns_of, on_working_folds, standard_error
 
 # A subset e times as large must gain this many standard errors of the folds.
 _PRICE = 1.0
@@ -67,7 +67,7 @@ class SubsetFits:
     def scores(self) -> np.ndarray:
         """Shape ``(subsets, folds)``, without the folds that have failed for every subset."""
         scores = np.reshape([fit["test_scores"] for fit in self.fits], (-1, len(self._folds)))
-        return scores[:, np.isfinite(scores).any(axis=0)]
+        return on_working_folds(scores)
 
     def report_failures(self, names: np.ndarray) -> None:
         """Raise if no subset has a score, and warn if some have none. `names` are the columns'."""

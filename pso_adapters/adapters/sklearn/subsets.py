@@ -45,6 +45,11 @@ def columns_of(candidate: dict[str, Any]) -> np.ndarray:
     return np.flatnonzero(np.unpackbits(np.frombuffer(bytes.fromhex(candidate["mask"]), np.uint8)))
 
 
+def on_working_folds(scores: np.ndarray) -> np.ndarray:
+    """``(subsets, folds)`` scores, without the folds that have failed for every subset."""
+    return scores[:, np.isfinite(scores).any(axis=0)]
+
+
 def standard_error(scores: np.ndarray) -> np.ndarray:
     """Of the means of ``(..., folds)`` scores; 0 with one fold."""
     return np.asarray(scores.std(axis=-1) / max(scores.shape[-1] - 1, 1) ** 0.5)

@@ -330,6 +330,9 @@ def test_only_scipys_own_limits_are_read_leniently_and_only_under_scipy(name, va
         pso.minimize(never_called, bounds=BOX, **{name: value})
 
 
-def test_an_objective_that_ignores_its_variables_is_flagged():
-    with pytest.warns(UserWarning, match="varied by less"):
-        pso.minimize(lambda x: 1.0, bounds=[(-2, 2)], rng=0)
+@pytest.mark.parametrize(
+    ("slope", "tol", "remedy"), [(0, None, "its argument"), (1e-3, 0.01, "lower tol")]
+)
+def test_a_constant_objective_gets_another_remedy_than_a_flat_one(slope, tol, remedy):
+    with pytest.warns(UserWarning, match=f"varied by less.*{remedy}"):
+        pso.minimize(lambda x: 9 + slope * x[0], bounds=[(0, 1)], tol=tol, rng=0)

@@ -7,12 +7,12 @@ from scipy.stats import chi
 import pso_adapters as pso
 from pso_adapters.engine.evaluations import Evaluations
 from pso_adapters.variants._hybrid.axes import AxisSearch
-from pso_adapters.variants._hybrid.exchange import Crease, ExchangeSearch
+from pso_adapters.variants._hybrid.exchange import Crease, Exchanges, ExchangeSearch
 from pso_adapters.variants._hybrid.folding import Folding
 from pso_adapters.variants._hybrid.gaussian import GaussianSearch
 from pso_adapters.variants._hybrid.known import Known, is_lattice
 from pso_adapters.variants._hybrid.lattice import LatticeSearch, _descend
-from pso_adapters.variants._hybrid.particles import ParticleSearch
+from pso_adapters.variants._hybrid.particles import Particles, ParticleSearch
 
 from ...helpers import BOX, OPTIMUM, rastrigin, sphere
 from ...local.driving import rules_for, run, site_at
@@ -121,13 +121,30 @@ def test_steps_in_random_order_leave_a_gaussian_as_it_is_on_average(n):
     assert np.mean(found, axis=0) == pytest.approx(1, abs=0.3 / n**0.5)
 
 
-@pytest.mark.parametrize(("n", "batch", "most"), [(6, 8, 1), (6, 32, 1), (101, 16, 1)])
-def test_a_gaussian_learns_an_ellipsoid_at_its_usual_pace(n, batch, most):
+@pytest.mark.parametrize(
+    ("n", "batch", "batches", "error"), [(6, 8, 360, 1e-6), (6, 32, 180, 1e-7), (101, 16, 400, 20)]
+)
+def test_a_gaussian_learns_an_ellipsoid_at_its_usual_pace(n, batch, batches, error):
     rng, weights = np.random.default_rng(0), np.geomspace(1, 1e3 if n < 9 else 10, n)
     turn = np.linalg.qr(rng.normal(size=(n, n)))[0] if n < 9 else np.eye(n)
-    rig = Rig(lambda x: np.linalg.norm(weights * ((x - 130) @ turn)), [(100, 300)] * n)
-    rig.play(GaussianSearch(rig.state, np.full(n, 250.0), 0.1, batch), 400)
-    assert (rig.state.spent, rig.state.best_score.imag) < (most,)
+    rig = Rig(lambda x: np.linalg.norm(weights * ((x - 130) @ turn)), [(-1e3, 1e3)] * n)
+    rig.play(GaussianSearch(rig.state, np.full(n, 250.0), 0.01, batch), batches)
+    assert rig.state.best_score.imag < error
+
+
+@pytest.mark.parametrize(("batch", "is_mirrored"), [(24, True), (32, False)])
+def test_only_a_small_batch_is_mirrored(batch, is_mirrored):
+    rig = Rig()
+    (x,) = rig.play(GaussianSearch(rig.state, np.full(2, 200.0), 0.01, batch), 1)
+    assert np.allclose(x.mean(axis=0), 200) == is_mirrored
+
+
+def test_a_point_from_far_outside_moves_a_gaussian_only_so_far():
+    search = GaussianSearch(Rig(bounds=[(100, 300)] * 4).state, np.full(4, 200.0), 0.01, 8)
+    search._unit, steps = 1, np.zeros((8, 4))
+    steps[0, 0] = 1e6
+    search._update(steps)
+    assert search.mean[0] - 200 == pytest.approx(6 * search._weights[0]) and not search.finished
 
 
 def test_a_gaussian_keeps_integers_moving_and_stays_narrower_than_the_box():
@@ -200,3 +217,52 @@ def test_exchanges_stay_in_the_crease_and_end_when_they_have_long_failed():
     x = np.vstack(rig.play(search))
     assert (np.abs(x @ [1, 1, 2, 1] - 1000) < 1e-9).mean() > 0.75
     assert search.best == pytest.approx([300, 100, 250, 100]) and 100 < len(x) < 400
+
+
+def test_exchanges_go_anywhere_or_take_steps_of_many_sizes_between_any_two_axes():
+    rig = Rig(lambda x: 1, [(100, 300)] * 3).at([200] * 3)
+    search = ExchangeSearch(rig.state.best, 1j, np.array([1.0, 1, 4]))
+    moves = np.vstack([search._next(rig.state).x for _ in range(300)]) - 200
+    is_pair, sizes = np.count_nonzero(moves, axis=1) == 2, np.abs(moves).max(axis=1)
+    assert (moves[is_pair] != 0).mean(axis=0) == pytest.approx(2 / 3, abs=0.03)
+    assert is_pair.mean() == pytest.approx(0.85, abs=0.03)
+    assert np.abs(moves[is_pair] @ [1, 1, 4]).max() < 1e-9
+    for kind, quantiles in ((is_pair, [-1.3, -0.2, 2]), (~is_pair, [-4.6, -2.5, 2])):
+        assert np.quantile(np.log10(sizes[kind]), [0.1, 0.25, 0.8]) == pytest.approx(
+            quantiles, abs=0.6
+        )
+    on_walls = [(moves[~is_pair] == side).any(axis=1).mean() for side in (-100, 100)]
+    assert on_walls == pytest.approx([1 / 24] * 2, abs=0.025)
+
+
+def test_exchanges_start_from_other_minima_once_they_have_been_at_the_record():
+    rig = Rig(demand, [(100, 300)] * 4).at([200] * 4)
+    kind = Exchanges(*rig.both)
+    for k in (1, 2):
+        rig.board.minima.add(rig.state, np.full(4, 200.0 + 9 * k), k * 1e4j)
+    kind.end(rig.state, first := kind.start(rig.state, 1), 0j)
+    assert first.best[0] == 200
+    assert {kind.start(rig.state, 1).best[0] for _ in range(20)} == {209, 218}
+
+
+def test_a_swarm_steps_halfway_to_a_wall_with_rates_around_those_that_it_remembers():
+    rig = Rig(bounds=[(100, 300)] * 10)
+    search = ParticleSearch(rig.state, 2000, 6, lambda *_: 0)
+    rig.play(search, 1)
+    search._rates[:], pbest = [[0.3, 0.2]] * 5 + [[0.8, 0.9]], search._swarm.pbest
+    x = search._next(rig.state).x
+    assert np.quantile(search._tried, [0.4, 0.92], axis=0).ravel() == pytest.approx(
+        [0.3, 0.2, 0.95, 0.9], abs=0.07
+    )
+    assert 100 < x.min() < x.max() < 300 and (x == (300 + pbest) / 2).mean() > 0.005
+    assert -12 < (x - pbest).mean() < -1.5
+    search._adapt(np.array([[0.2, 0.5], [0.8, 0.5]]), np.array([9j, 7j]), np.array([5j, 6j]))
+    assert search._rates[0] == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize(("budget", "spent"), [(None, 1000), (1224, 1163)])
+def test_a_swarm_ends_with_its_lifetime_or_just_before_the_budget(budget, spent):
+    rng = np.random.default_rng(0)
+    rig = Rig(lambda x: rng.random(), budget=budget)
+    rig.play(search := Particles(*rig.both).start(rig.state, 1))
+    assert search.spent == pytest.approx(spent, abs=7) and search._swarm.size == 6

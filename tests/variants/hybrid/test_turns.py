@@ -346,3 +346,59 @@ def test_the_last_evaluations_of_a_budget_go_to_a_descent_from_the_record():
         and turn.leads(rig.state)
         and turn.search.best_score != FAILED
     )
+
+
+@pytest.mark.parametrize(
+    ("fit", "minima", "single"), [(None, 2, 1), (None, 3, 0.4), (fit_with(), 3, 0.76)]
+)
+def test_hops_blend_minima_once_there_are_three_and_a_fit_mostly_redraws(fit, minima, single):
+    rig = Rig(fit=fit)
+    for k, x in enumerate([[150, 150], [170, 150], [150, 290]][:minima]):
+        rig.board.minima.add(rig.state, np.array(x, float), k * 1j)
+    kind = Hops(*rig.both)
+    assert isinstance(kind.start(rig.state, 1), Descent)
+    sizes = np.array([len(kind.start(rig.state, 1)._x) for _ in range(300)])
+    assert (sizes == 1).mean() == pytest.approx(single, abs=0.06)
+
+
+def test_a_kind_is_credited_with_what_it_takes_off_the_record():
+    rig = Rig()
+    first = rig.state.best_score.imag
+    portfolio = Portfolio(*rig.both, 1)
+    portfolio._weighed_at, gains = np.inf, 0
+    while rig.state.best_score.imag > 5.1:
+        turn, before = portfolio.next_turn(rig.state, 1, 99), rig.state.best_score.imag
+        portfolio.gather(rig.state, turn, rig.evaluate(turn.search.asked.x))
+        gains += (before - rig.state.best_score.imag) * turn.search.descends
+    assert turn.kind.account.won == pytest.approx(gains) == pytest.approx(first - 5, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("state", "span"),
+    [({}, 9000), ({"budget": 10**6}, 150_000), ({"budget": 10**6, "stops_itself": True}, 9000)],
+)
+def test_a_leading_descent_goes_first_for_a_part_of_the_budget_while_its_kind_has_credit(
+    state, span
+):
+    rig, found = Rig(bounds=TEN * 2, **state), []
+    portfolio = Portfolio(*rig.both, 4)
+    turn = portfolio.next_turn(rig.state, 4, 99)
+    for kind in portfolio._kinds:
+        kind.account.clock = span
+    for turn.search.spent, debt in ((span - 1, 0.59), (span + 1, 0), (0, 0.61)):
+        turn.kind.account.clock = (1 + debt) * span
+        found.append(portfolio._is_urgent(rig.state, turn))
+    assert found == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("workers", "is_leading", "used"), [(5, True, 5), (5, False, 1), (6, False, 6)]
+)
+def test_a_descent_that_trails_fills_only_plentiful_workers(workers, is_leading, used):
+    rig = Rig()
+    portfolio = Portfolio(*rig.both, workers)
+    del portfolio._turns[1:]
+    portfolio._is_probed = True
+    rig.state.best_score -= 1j * (not is_leading)
+    turn = portfolio.next_turn(rig.state, workers, 99)
+    assert turn.search.descends and turn.search.workers == used
