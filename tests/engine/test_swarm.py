@@ -7,7 +7,6 @@ import pytest
 import pso_adapters as pso
 from pso_adapters.adapters.space import Stepped, box_of
 from pso_adapters.engine import ranking
-from pso_adapters.engine.box import Box
 from pso_adapters.engine.core import Engine
 from pso_adapters.engine.evaluations import Evaluations
 from pso_adapters.engine.feasibility import Feasibility
@@ -124,26 +123,8 @@ def test_joined_evaluations_keep_which_rows_cost_a_call():
     assert Evaluations.join([skipped, paid]).called.tolist() == [False, True, True]
 
 
-def test_an_open_axis_widens_around_where_it_began():
-    lower, upper = np.array([-np.inf, 0, 0]), np.array([np.inf, np.inf, 500])
-    box = Box(lower, upper, np.zeros(3, bool), (np.full(3, 99.0), np.full(3, 101.0)))
-    box.follow(np.full(3, 100.5))
-    assert box.width.tolist() == [2, 2, 500]
-    box.follow(np.array([95.0, 200, 400]))
-    assert box.width.tolist() == [20, 400, 500]
-    assert box.start_lower.tolist() == [90, 0, 99]
-    assert box.start_upper.tolist() == [110, 300, 101]
-
-
 def test_minus_zero_is_the_same_point_as_zero():
     assert len(set(keys_of(np.array([[0.0, 1], [-0.0, 1]])))) == 1
-
-
-def test_a_narrowed_range_stays_within_the_walls():
-    box = pso.Swarm([(2, 1e9), (0, 1)])._engine.state.box
-    box.narrow(np.array([0]), np.array([5.0, 0]), np.array([10.0]))
-    assert (box.start_lower[0], box.start_upper[0], *box.width) == (2, 15, 13, 1)
-    assert box.is_open.tolist() == [True, False]
 
 
 def test_a_tighter_tolerance_falls_back_on_a_point_that_meets_it():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import lsq_linear, rosen
 
 from pso_adapters.local.basis import Basis
 from pso_adapters.local.contract import Ask
@@ -172,3 +172,42 @@ def test_a_first_step_spans_the_scale_and_a_cut_one_stops_on_the_wall(side):
         assert side * (points[:4, 0] - 50) == pytest.approx(
             [6, 6, 0.6, 0.012] if workers == 1 else [6, 6, 6, 1.5]
         )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_blocked_step_goes_to_the_models_minimum_in_the_box(seed):
+    rng = np.random.default_rng(seed)
+    lower, upper = np.array([-np.inf, *[-1] * 5]), np.ones(6)
+    x, slopes = rng.uniform(-1, 1, 6), 3 * rng.normal(size=6)
+    descent = QuasiNewton(site_at(x, lower, upper))
+    basis = Basis(lower, upper, np.ones(6))
+    descent._basis, descent._slopes, descent._stride = basis, slopes, 1.0
+    basis.columns = rng.normal(size=(6, 6)) * np.logspace(-1, 1, 6)
+    right = lsq_linear(np.linalg.inv(basis.columns), -slopes, (lower - x, upper - x), "bvls")
+    assert right.active_mask.any()
+    assert basis.columns @ descent._whole_step() == pytest.approx(right.x, abs=1e-8)
+
+
+@pytest.mark.parametrize(("workers", "due"), [(1, False), (8, True)])
+def test_spare_workers_renew_the_hessian_once_steps_slow_down(workers, due):
+    descent = QuasiNewton(site_at(np.zeros(10)))
+    descent._workers = workers
+    assert not descent._is_hessian_due([1.0] * 6, 25, 0)
+    assert descent._is_hessian_due([1.0] * 3 + [1e-3] * 3, 25, 0) == due
+
+
+def test_walls_bring_the_hessian_nearer_but_never_within_a_step_per_variable():
+    descent = QuasiNewton(site_at(np.zeros(10)))
+    due = [descent._is_hessian_due([1.0] * n, 25, pins) for n, pins in [(17, 1), (17, 2), (10, 9)]]
+    assert due == [False, True, False]
+
+
+def test_pinning_a_variable_at_a_wall_keeps_the_curvature_of_the_others():
+    basis = Basis(np.zeros(3), np.ones(3), np.ones(3))
+    basis.columns = np.random.default_rng(0).normal(size=(3, 3))
+    hessian = np.linalg.inv(basis.columns @ basis.columns.T)
+    assert basis.pin(np.array([1, 0.5, 0.5]), np.full(3, 1e-6))
+    assert basis.columns[0, 0] < 0
+    assert not basis.columns[0, 1:].any()
+    free = basis.columns[1:, 1:]
+    assert np.linalg.inv(free @ free.T) == pytest.approx(hessian[1:, 1:])

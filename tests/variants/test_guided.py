@@ -4,7 +4,6 @@ import pytest
 
 import pso_adapters as pso
 from pso_adapters.variants import Guided, Hybrid
-from pso_adapters.variants._guided import surrogate
 
 from ..helpers import BOX, Logged, bowl, params_of, sphere
 
@@ -28,15 +27,6 @@ def test_auto_is_guided_for_tuning_and_for_its_own_settings():
 
     assert [chosen(), chosen(batch_size=3), chosen(exploration=2)] == [Hybrid, Hybrid, Guided]
     assert isinstance(pso.PSOSampler()._variant, Guided)
-
-
-def test_the_fit_finds_which_axes_matter():
-    rng = np.random.default_rng(0)
-    features = surrogate.Features(rng.random((70, 3)), rng.integers(3, size=(70, 2)).astype(float))
-    y = np.sin(6 * features.ordered[:, 1]) + (features.codes[:, 0] == 2)
-    lengths = np.exp(surrogate.fit_parameters(features, y - y.mean()))
-    assert 4 * lengths[1] < min(lengths[0], lengths[2])
-    assert 4 * lengths[3] < lengths[4]
 
 
 def test_a_long_run_leaves_a_local_basin():

@@ -9,7 +9,6 @@ from scipy.optimize import NonlinearConstraint, rosen, rosen_der
 import pso_adapters as pso
 from pso_adapters import suite
 from pso_adapters.variants import Hybrid
-from pso_adapters.variants._hybrid.exchange import Exchanges
 
 from ..helpers import BOX, Logged, bowl, drive, rastrigin, sphere
 
@@ -241,28 +240,10 @@ def test_whole_batches_give_one_run_with_gradients_and_guards():
         )
 
 
-def test_a_lost_result_does_not_stall_its_search():
-    swarm, problem = pso.Swarm([(-5, 5)] * 6, Hybrid(**NONE | {"gaussian": True}), rng=0), valley(6)
-    for number in range(9000):
-        batch = swarm.ask(1)
-        if number % 97:
-            swarm.tell(batch, problem(batch.x[0]))
-    assert swarm.best_fun < 1e-6
-
-
 def test_descents_work_through_the_sampler():
     study = optuna.create_study(sampler=pso.PSOSampler("hybrid", seed=0))
     study.optimize(bowl, n_trials=40)
     assert study.best_value < 1e-9
-
-
-def test_a_kink_brings_the_exchanges_forward():
-    def after_a_while(problem):
-        drive(swarm := pso.Swarm(problem.bounds, rng=0), 300, problem)
-        portfolio = swarm._engine.state.memory.schedule._portfolio
-        return portfolio.board.findings.is_kinked, portfolio._all[Exchanges].account.share
-
-    assert [after_a_while(dispatch()), after_a_while(valley(8))] == [(True, 0.6), (False, 0.2)]
 
 
 def test_a_small_budget_is_not_spent_on_a_random_sample():

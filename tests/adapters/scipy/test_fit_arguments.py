@@ -75,6 +75,17 @@ def test_minpacks_options_reach_scipys_own_fit_only_with_its_method(call_of):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
+        ({"ydata": []}, "ydata must not be empty"),
+        ({"ydata": Y * np.nan}, "in ydata. Give nan_policy"),
+        ({"xdata": T + np.inf}, "xdata must not contain infs"),
+        ({"sigma": T[1:]}, "sigma has shape"),
+        ({"sigma": T - 1}, "sigma must not be 0"),
+        ({"sigma": -np.eye(24)}, "positive definite"),
+        ({"bounds": [(0, 1)] * 4}, "np.transpose"),
+        ({"bounds": ([0] * 3, [1] * 3)}, "p0 has 2"),
+        ({"bounds": (2, 3)}, "outside of provided bounds"),
+        ({"loss": "l1"}, "loss"),
+        ({"maxiter": 5}, "no option 'maxiter'"),
         ({"args": (1,)}, "takes no args"),
         ({"kwargs": {}}, "takes no args"),
         ({"f": 3}, "must be callable"),
@@ -240,3 +251,23 @@ def test_a_tiny_budget_goes_on_the_descent_and_a_larger_one_keeps_the_jacobian(
 ):
     result = pso.least_squares(misfit, [1, 1], maxfev=maxfev)
     assert np.isfinite(result.jac).all() == has_jacobian
+
+
+def test_infinity_may_pass_in_xdata_but_never_in_ydata():
+    x, options = np.append(T, np.inf), {"p0": [1], "maxfev": 40}
+    for choice in ({"check_finite": False}, {"nan_policy": "raise"}):
+        popt, _ = pso.curve_fit(lambda x, a: a / (1 + x), x, 2 / (1 + x), **options, **choice)
+        assert popt == pytest.approx([2])
+        with pytest.raises(ValueError, match="ydata must not contain infs"):
+            pso.curve_fit(never_called, x, x, **options, **choice)
+
+
+@pytest.mark.parametrize("args", ["text", 3.0])
+def test_args_must_be_a_tuple(args):
+    with pytest.raises(TypeError, match=r"args=\(value,\)"):
+        pso.least_squares(never_called, [1], args=args)
+
+
+def test_data_of_unequal_length():
+    with pytest.raises(ValueError, match="same length"):
+        pso.curve_fit(line, T[1:], Y)

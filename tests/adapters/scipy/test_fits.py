@@ -10,8 +10,6 @@ from scipy.optimize import OptimizeWarning
 
 import pso_adapters as pso
 
-from ...helpers import never_called
-
 pytestmark = pytest.mark.filterwarnings("error")
 T, TRUTH, BOX = np.linspace(0, 10, 40), np.array([3, 0.2, 2.3, 10]), ([0] * 4, [10, 5, 10, 30])
 
@@ -218,32 +216,6 @@ def test_residuals_whose_length_changes_keep_the_result():
     assert caught.value.pso_result.x == pytest.approx(POPT, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"ydata": []}, "ydata must not be empty"),
-        ({"ydata": Y * np.nan}, "in ydata. Give nan_policy"),
-        ({"xdata": T + np.inf}, "xdata must not contain infs"),
-        ({"sigma": T[1:]}, "sigma has shape"),
-        ({"sigma": T}, "sigma must not be 0"),
-        ({"sigma": -np.eye(40)}, "positive definite"),
-        ({"bounds": [(0, 1)] * 4}, "np.transpose"),
-        ({"bounds": ([0, 0], [1, 1])}, "p0 has 4"),
-        ({"bounds": (2, 3)}, "outside of provided bounds"),
-        ({"loss": "l1"}, "loss"),
-        ({"maxiter": 5}, "no option 'maxiter'"),
-    ],
-)
-def test_bad_input_costs_no_evaluation(change, message):
-    with pytest.raises((ValueError, TypeError), match=message):
-        pso.curve_fit(never_called, **{"xdata": T, "ydata": Y, "p0": [1] * 4} | change)
-
-
-def test_data_of_unequal_length():
-    with pytest.raises(ValueError, match="same length"):
-        pso.curve_fit(ringing, T[1:], Y)
-
-
 @pytest.mark.parametrize(("p0", "most"), [([1], 1), (None, 1100)])
 def test_a_mistake_in_the_model_is_raised(p0, most):
     calls = []
@@ -339,21 +311,6 @@ def test_a_few_points_that_look_like_noise_prove_nothing(unit, seed):
     least = min(np.linalg.lstsq(design, y, rcond=None)[1].item() for design in designs)
     popt, _ = pso.curve_fit(broken, unit * x, y, rng=seed)
     assert ((broken(unit * x, *popt) - y) ** 2).sum() <= least * 1.001
-
-
-def test_infinity_may_pass_in_xdata_but_never_in_ydata():
-    x, options = np.append(T, np.inf), {"p0": [1], "maxfev": 40}
-    for choice in ({"check_finite": False}, {"nan_policy": "raise"}):
-        popt, _ = pso.curve_fit(lambda x, a: a / (1 + x), x, 2 / (1 + x), **options, **choice)
-        assert popt == pytest.approx([2])
-        with pytest.raises(ValueError, match="ydata must not contain infs"):
-            pso.curve_fit(never_called, x, x, **options, **choice)
-
-
-@pytest.mark.parametrize("args", ["text", 3.0])
-def test_args_must_be_a_tuple(args):
-    with pytest.raises(TypeError, match=r"args=\(value,\)"):
-        pso.least_squares(never_called, [1], args=args)
 
 
 def test_a_capped_fit_keeps_calls_for_its_jacobian():

@@ -24,7 +24,6 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
 import pso_adapters as pso
-from pso_adapters.adapters.sklearn.subsets import chosen_row
 
 from ...helpers import METHODS, ONE_FOLD, never_called
 
@@ -100,12 +99,6 @@ def test_results_are_those_of_cross_validation():
         assert score == pytest.approx(table[table["n_features"] == size]["mean_test_score"].max())
     assert list(fitted.best_subsets_) == sorted(set(table["n_features"]))
     assert (pickle.loads(pickle.dumps(fitted)).transform(X) == X[:, [2, 7, 9]]).all()
-
-
-def test_a_smaller_subset_wins_within_the_folds_error_only():
-    best, sizes = np.array([0.9, 0.7, 0.8]), np.array([5, 3, 2, 1])
-    scores = best + np.array([[0, 0, 0], [0.05, -0.06, 0], [-0.02, -0.02, -0.02], [0, np.nan, 1]])
-    assert chosen_row(scores, sizes, None) == 1
 
 
 @pytest.mark.parametrize(

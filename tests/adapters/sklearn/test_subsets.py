@@ -143,3 +143,9 @@ def test_size_costs_the_error_of_the_best_starts_or_the_users_price(price, cost)
     )
     found = fits.evaluate([space.decode(row) for row in np.tri(10)])
     assert fits.losses(found[4][0]) == pytest.approx([cost - 498])
+
+
+def test_a_smaller_subset_wins_within_the_folds_error_only():
+    best, sizes = np.array([0.9, 0.7, 0.8]), np.array([5, 3, 2, 1])
+    scores = best + np.array([[0, 0, 0], [0.05, -0.06, 0], [-0.02, -0.02, -0.02], [0, np.nan, 1]])
+    assert chosen_row(scores, sizes, None) == 1
