@@ -241,3 +241,24 @@ def test_a_rest_is_a_stall_at_the_radius_and_a_vertex_if_all_is_bound():
         descent_at(plan_for(row, slopes, "gg", r), radius=r)._at_rest() for row, slopes, r in plans
     ]
     assert ends == [_End.STALLED, _End.CONVERGED, _End.VERTEX]
+
+
+def test_a_part_of_a_longer_step_is_not_pulled_back():
+    plan = plan_for([7, 4], [[0, 3], [2, 1]], radius=0.1)
+    steps = plan.tried(Outputs(site_at(X, -9, 9), 2), np.inf)
+    assert plan.is_part and len(run(steps, lambda x: [-99, 0.01], "g")[1]) == 1
+
+
+@pytest.mark.parametrize(
+    ("gap", "radius", "is_doubtful"), [(126, 0.5, True), (124, 0.5, False), (126, 0.27, False)]
+)
+def test_a_whole_step_that_closes_a_hundredth_of_the_gap_is_doubtful(gap, radius, is_doubtful):
+    plan = plan_for([7, -9], [[-10, 0], [0, 1]], bend=40)
+    assert descent_at(plan, 7 - 1.25 - gap, radius)._is_doubtful() == is_doubtful
+
+
+@pytest.mark.parametrize(("radius", "is_slow"), [(0.5, False), (0.9, True)])
+def test_a_slight_gain_is_slow_unless_the_radius_held_it_back(radius, is_slow):
+    plan = plan_for([1e12, -9], [[-10, 0], [0, 1]], bend=40)
+    steps = descent_at(plan, radius=radius)._advance()
+    assert run(steps, lambda x: [1e12 - 1.25, -9], "g")[0][1] == is_slow

@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 import multiprocessing
+import os
 import pickle
 import sqlite3
 import sys
 import threading
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -127,6 +128,11 @@ if __name__ == "__main__":
         for fun in (shifted, lambda x: with_handles(x) + shifted(x)):
             assert minimum(fun, executor) == 1, fun
         check_errors(executor)
+        # The workers that replace a broken executor's are set up as those were.
+        with pytest.raises(BrokenExecutor):
+            executor.submit(os._exit, 1).result()
+        with pytest.warns(RuntimeWarning, match="breaks it for good"):
+            assert minimum(shifted, executor) == 1
 
     with multiprocessing.Pool(2) as pool:
         # With no initializer, the workers' globals are merely out of date.

@@ -194,12 +194,12 @@ def test_particle_swarm_calls_constraints_here_and_skips_the_infeasible(asynchro
 
 
 UNGUARDED = """
-import os, sys, threading, time
+import ctypes, os, sys, threading
 import pso_adapters as pso
 LOCK = threading.Lock() if sys.argv[2] == "forked" else None
 def objective(x):
     open(f"{sys.argv[1] if LOCK else folder}/{os.getpid()}.pid", "w").close()
-    time.sleep(60)
+    ctypes.PyDLL(None).sleep(60)  # which lets no other thread run
 folder = sys.argv[1]
 pso.minimize(objective, bounds=[(0, 1)], workers=2)
 """

@@ -166,6 +166,7 @@ def test_a_users_jacobian_is_counted_and_returned_in_its_own_form(form):
     result = pso.least_squares(misfit, [1, 1], lambda p: calls.append(p) or form(DESIGN), maxfev=9)
     assert result.x == pytest.approx(BEST) and result.jac @ np.eye(2) == pytest.approx(DESIGN)
     assert (result.njev, result.nfev) == (len(calls), 9)
+    assert sparse.issparse(result.jac) == (form is sparse.csr_matrix)
     assert isinstance(result.jac, np.ndarray) == (form is np.asarray)
     with pytest.raises(ValueError, match=r"jac must return shape \(24, 2\)"):
         pso.least_squares(misfit, [1, 1], lambda p: form(DESIGN.T))
