@@ -94,7 +94,7 @@ class Ending(NamedTuple):
     tolerance: np.ndarray | None = None
     slack: float = 0.0
     # In a fit: the triangular factor of the Jacobian, whether the residuals look like noise, and
-    # whether huge terms of the model cancel.
+    # whether huge terms of the model cancel or most of its parameters do the same.
     root: np.ndarray | None = None
     is_scatter: bool = False
     is_degenerate: bool = False

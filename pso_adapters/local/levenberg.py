@@ -199,9 +199,10 @@ class Levenberg:
         errors = np.array([slopes.coarseness]) if slopes.is_gauged else None
         ending = Ending(flat=flat, errors=errors, root=root, slack=self._noise())
         sizes = np.linalg.svd(root / (norm(root, axis=0) + 1e-300), compute_uv=False)
-        is_degenerate = bool(
-            sizes[-1] < _DEGENERATE and norm(root * at.x) > _CANCELLING * norm(at.residuals)
-        )
+        is_cancelling = norm(root * at.x) > _CANCELLING * norm(at.residuals)
+        # Most parameters do the same, as those of a peak that is far wider than the data.
+        is_collapsed = 2 * (sizes > _DEGENERATE).sum() < min(len(sizes), (~flat).sum())
+        is_degenerate = bool(sizes[-1] < _DEGENERATE and (is_cancelling or is_collapsed))
         # A fit that is one jump off, or that has a part to spare, may leave no pattern either.
         is_smooth = not slopes.coarseness or norm(at.residuals) > 10 * least
         is_noise = bool(is_smooth and sizes[-1] > _DEGENERATE) and is_scatter(at.residuals)

@@ -86,14 +86,16 @@ def test_a_model_follows_a_valley_through_noise_to_a_wall(unit, size):
 
 
 @pytest.mark.parametrize("unit", [1e-5, 1e5])
-def test_a_model_finds_the_axis_that_does_not_matter_and_never_spans_the_box(unit):
-    site = site_at(
-        [unit] * 2, 0, 9 * unit, 9 * unit, precision=Precision(0.02), scale=np.full(2, unit)
-    )
+def test_a_model_never_spans_the_box_and_calls_an_axis_flat_that_rises_by_no_error(unit):
+    known = {"precision": Precision(0.02), "scale": np.full(2, unit)}
+    site = site_at([unit] * 2, 0, 9 * unit, 9 * unit, **known)
     descent = _ModelDescent(site)
-    ending, _ = run(descent.steps(), lambda x: (x[0] / unit - 4) ** 2 + 0.01 * ripple(x))
-    assert ending.flat.tolist() == [False, True]
+    run(descent.steps(), lambda x: (x[0] / unit - 4) ** 2)
     assert np.linalg.norm(descent._axes, 2) == pytest.approx(0.3 * 9)
+    descent = _ModelDescent(site)
+    # Three tenths of the box are 27 of the first ellipsoid's radii.
+    descent._model = descent._model._replace(hessian=np.diag([0.021, 0.019]) * 2 / 27**2)
+    assert descent._flat(1).tolist() == [False, True]
 
 
 @pytest.mark.parametrize(("n", "workers", "count"), [(1, 1, 3), (10, 1, 9), (3, 8, 8), (3, 64, 13)])

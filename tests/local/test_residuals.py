@@ -120,6 +120,15 @@ def test_only_huge_terms_that_cancel_are_degenerate(start, is_degenerate, unit):
     assert ending.is_degenerate == is_degenerate
 
 
+@pytest.mark.parametrize(
+    ("shapes", "is_degenerate"), [([0, 0, 0], True), ([0, 0, 1], False), ([0, 2, 2], False)]
+)
+def test_a_model_whose_parameters_mostly_do_the_same_is_degenerate(shapes, is_degenerate):
+    jacobian = np.transpose([T**0, T, 0 * T])[:, shapes]
+    descent = descent_at([1, 2, 3], lambda x: np.sin(3 * T))
+    assert descent._ending(jacobian).is_degenerate == is_degenerate
+
+
 def test_x_scale_gives_the_ratios_of_a_damped_step_in_any_unit():
     def first_move(x_scale):
         site = site_at([0, 0], x_scale=np.array(x_scale))
@@ -347,9 +356,11 @@ def test_an_ending_says_which_parameters_are_flat_and_whether_noise_is_left(unit
     assert [ending([T, T**0], noise, errors).is_scatter for errors in (1e-3, 0.2)] == [True, False]
 
 
-@pytest.mark.parametrize("options", [None, {}, {"bounds": (-9, [9, 9, 0])}, {"diff_step": 1e-3}])
+@pytest.mark.parametrize(
+    "options", [None, {}, {"bounds": (-2.5 - 1e-9, [9, 0.7 + 1e-9, 9])}, {"diff_step": 1e-3}]
+)
 def test_scipys_fit_visits_the_points_that_scipy_would(options):
-    start, seen = np.array([2.5, 0, -1e-9 if options else -0.2]), []
+    start, seen = np.array([-2.5, 0.7, 0]), []
 
     def logged(x):
         return seen.append(x.copy()) or decay(x)
