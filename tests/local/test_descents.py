@@ -68,10 +68,10 @@ def test_a_feasible_point_without_a_value_does_not_blind_the_search(case, seed):
 
 def test_a_descent_that_cannot_become_feasible_ends_soon():
     never = NonlinearConstraint(lambda x: np.cosh(x - 0.3).sum(), -np.inf, 1)
-    options = {"bounds": BOX, "constraints": never, "method": "standard", "maxiter": 1, "rng": 0}
-    result = pso.minimize(np.sum, **options)
-    assert result.nfev < 300
-    assert result.maxcv == pytest.approx(2, abs=1e-2)
+    options = {"bounds": BOX, "constraints": never, "method": "standard", "maxiter": 1}
+    results = [pso.minimize(np.sum, rng=seed, **options) for seed in range(5)]
+    assert np.mean([result.nfev for result in results]) < 270
+    assert [result.maxcv for result in results] == pytest.approx([2] * 5, abs=1e-2)
 
 
 def test_a_descent_enters_from_a_point_that_breaks_one_of_several_guards():

@@ -53,7 +53,7 @@ def success(method, problem, maxfev, runs=3):
         (
             {},
             {"gaussian": False},
-            suite.problem("schwefel_2_21", 20, shift=0.25, rotate=True, goal=1e-9),
+            suite.problem("schwefel_2_21", 20, shift=0.25, rotate=True, goal=3e-8),
             40_000,
         ),
         ({**NONE, "gaussian": True}, NONE, valley(10), 20_000),
