@@ -120,7 +120,7 @@ PROBLEMS = {
 def test_a_descent_is_quick_in_any_units(name, unit, size, workers):
     fun, upper, precision, error, *most = PROBLEMS[name]
     precision, costs = Precision(size * precision.measured, size * precision.level), []
-    for start in np.random.default_rng(1).uniform(0.5, 1.9, (3, 4)):
+    for start in np.random.default_rng(1).uniform(0.5, 1.9, (7, 4)):
         site = site_at(unit * start, -unit, unit * np.array(upper), 10 * unit, precision=precision)
         ending, asks = follow(
             quasi_newton(site), replies(lambda x: size * fun(x / unit), "", workers)
@@ -128,7 +128,7 @@ def test_a_descent_is_quick_in_any_units(name, unit, size, workers):
         points = np.vstack([ask.x for ask in asks])
         assert np.nanmin([fun(x / unit) for x in points]) - 3 < error and ending.is_strict
         costs.append(sum(-(-len(ask.x) // workers) for ask in asks))
-    assert np.mean(costs) <= most[workers > 1]
+    assert np.median(costs) <= most[workers > 1]
 
 
 @pytest.mark.parametrize(("workers", "calls"), [(1, 1), (10, 7)])

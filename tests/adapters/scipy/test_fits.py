@@ -251,10 +251,8 @@ def test_a_pulse_gets_its_edges_and_levels_and_no_covariance(seed):
     )
     with pytest.warns(OptimizeWarning) as caught:
         popt, pcov = pso.curve_fit(pulse, x, y, bounds=([0, 0, 0, -5], [100, 100, 5, 5]), rng=seed)
-    level = np.delete(y, inside).mean()
-    assert pulse(x, *popt) == pytest.approx(
-        pulse(x, 30.5, 38.5, y[inside].mean() - level, level), abs=1e-4
-    )
+    least = sum(part.var() * len(part) for part in (y[inside], np.delete(y, inside)))
+    assert ((pulse(x, *popt) - y) ** 2).sum() == pytest.approx(least, rel=1e-7)
     assert np.isinf(pcov).all() and "Covariance" in str(caught[-1].message)
 
 
