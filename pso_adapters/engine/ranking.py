@@ -65,6 +65,11 @@ def improves(score: complex, other: complex, rtol: float, atol: float = 0.0) -> 
     return score.imag + atol + rtol * abs(score.imag) < other.imag
 
 
+def standing(score: complex) -> complex:
+    """What counts as progress in a score: while it is infeasible, the violation alone."""
+    return complex(score.real, math.inf) if score.real > 0 else score
+
+
 def is_informative(score: complex) -> bool:
     """Whether a score says anything about where to go."""
     return score.real < math.inf and (score.real > 0 or score.imag < math.inf)

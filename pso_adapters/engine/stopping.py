@@ -86,9 +86,9 @@ class Stopping:
         if not self.span or state.spent < 2 * state.size or self.is_flat(engine):
             self._watch_spread(engine)
         # The best point gets worse only when a tolerance of the constraints is tightened.
-        is_revised = ranking.is_better(self._mark, state.best_score)
-        if is_revised or ranking.improves(state.best_score, self._mark, *self._tolerances(engine)):
-            self._mark, self._marked_at = state.best_score, state.spent
+        is_revised = ranking.is_better(self._mark, best := ranking.standing(state.best_score))
+        if is_revised or ranking.improves(best, self._mark, *self._tolerances(engine)):
+            self._mark, self._marked_at = best, state.spent
         elif state.spent - self._marked_at > self._patience(engine):
             return Status.CONVERGED
         if limits.is_unlimited and state.spent > _CEILING_PER_VARIABLE * (state.box.dimension + 1):

@@ -41,7 +41,8 @@ class PSOFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         It needs no importances or coefficients.
     n_features_to_select : int, float or "auto", default "auto"
         A count, or a share of the features. With "auto", the smallest subset that trails the
-        best by less than the standard error of their difference over the folds.
+        best by less than a standard error over the folds: that of their difference, or of the
+        best's own score if that is smaller.
     n_iter : int, default 300
         The number of subsets to cross-validate.
     tol : float, optional

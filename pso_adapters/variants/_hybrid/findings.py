@@ -66,7 +66,7 @@ class Findings:
     def improves(self, score: complex, other: complex, rtol: float, errors: float = 2) -> bool:
         """Whether `score` is better than `other` by more than rounding or noise can make it."""
         if score.real or not math.isfinite(score.imag):
-            return ranking.improves(score, other, rtol)
+            return ranking.improves(ranking.standing(score), other, rtol)
         negligible = self.precision.negligible(score.imag, rtol, errors)
         return ranking.improves(score, other, 0, max(negligible, self.slack))
 

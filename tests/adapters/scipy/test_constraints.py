@@ -291,3 +291,11 @@ def test_a_variable_pinned_to_zero_does_not_set_the_scale(height, maxfev):
         lambda x: np.diff(x) @ np.diff(x), np.zeros(10), constraints=ends, maxfev=maxfev, rng=0
     )
     assert result.success and result.fun == pytest.approx(height**2 / 9, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_lower_value_at_the_same_violation_is_no_reason_to_go_on(seed):
+    clashing = [LinearConstraint([[0, 1, 1, 0]], 1, 1), LinearConstraint([[1, 1, 1, 1]], 0, 0.9)]
+    options = {"bounds": [(0, 1)] * 4, "constraints": clashing, "vectorized": True, "rng": seed}
+    result = pso.minimize(lambda x: ((x.T - [0.3, 0.9, 0.5, 0.2]) ** 2).sum(axis=-1), **options)
+    assert result.status == 5 and result.nfev < 10_000
