@@ -11,6 +11,9 @@ from .board import Board
 from .lattice import LatticeSearch
 from .stages import Stage
 
+# Within this share of the box on every axis, a record is no sign of a better basin.
+_SAME_SLOPE = 0.03
+
 
 def descent(
     state: State, board: Board, start: np.ndarray, score: complex, scale: np.ndarray | None = None
@@ -34,7 +37,7 @@ class Descent(LocalSearch, Stage):
         score: complex,
         scale: np.ndarray | None,
     ) -> None:
-        findings = board.findings
+        findings, self._has_led = board.findings, score == state.best_score
         super().__init__(
             state,
             start,
@@ -60,6 +63,12 @@ class Descent(LocalSearch, Stage):
         # An error that nobody knows of yet may be why it fell behind.
         self.wants_check = is_level or board.findings.gauged == ranking.FAILED
         return None
+
+    def _is_hopeless(self, state: State) -> bool:
+        """A search that runs beside the leader may pass it for a while, on the same slope."""
+        self._has_led |= self.best_score == state.best_score
+        is_near = (np.abs(state.best - self.best) <= _SAME_SLOPE * state.box.width).all()
+        return super()._is_hopeless(state) and not (self._has_led and is_near and self.workers > 1)
 
 
 class Leading(Stage):

@@ -402,3 +402,15 @@ def test_a_descent_that_trails_fills_only_plentiful_workers(workers, is_leading,
     rig.state.best_score -= 1j * (not is_leading)
     turn = portfolio.next_turn(rig.state, workers, 99)
     assert turn.search.descends and turn.search.workers == used
+
+
+@pytest.mark.parametrize(
+    ("workers", "has_led", "gap", "goes_on"),
+    [(8, True, 5, True), (8, True, 7, False), (8, False, 5, False), (1, True, 5, False)],
+)
+def test_a_leader_that_is_passed_on_its_own_slope_is_not_given_up(workers, has_led, gap, goes_on):
+    rig = Rig().at([200, 200])
+    search = descent(*rig.both, rig.state.best, rig.state.best_score + 1j * (not has_led))
+    search.workers = workers
+    rig.at([200 - gap, 200])
+    assert any(search._is_hopeless(rig.state) for _ in range(3)) != goes_on
