@@ -6,6 +6,7 @@ from sklearn.base import BaseEstimator
 import pso_adapters as pso
 from pso_adapters.adapters.optuna import host
 from pso_adapters.adapters.scipy.guesses import Guesses
+from pso_adapters.engine.box import Box
 from pso_adapters.engine.fit import Fit, Loss
 
 METHODS = [name for name in pso.methods.__all__ if name not in ("from_variant", "auto")]
@@ -53,6 +54,12 @@ def drive(swarm, batches, fun=sphere):
         swarm.tell(batch, fun(batch.x.T))
         seen.append(batch.x)
     return np.concatenate(seen)
+
+
+def box_of(lower, upper, start=None, integer=False, **more):
+    lower, upper = np.array([lower, upper], float)
+    start = start and tuple(np.array(start, float))
+    return Box(lower, upper, np.broadcast_to(integer, len(lower)), start, **more)
 
 
 def fit_with(**settings):

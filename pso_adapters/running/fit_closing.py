@@ -15,7 +15,7 @@ from ..local.residual_slopes import far_along
 from .residuals import Record
 
 # Costs, and points, that differ by less than this share are equal.
-TIE, _SAME = 1e-8, 1e-3
+_TIE, _SAME = 1e-8, 1e-3
 # A parameter is idle if its own size changes the residuals by less than this share.
 _IDLE = 1e-6
 
@@ -36,7 +36,7 @@ class Closing:
         self._descend(self._best().x, levenberg)
         self._wake_idle_parameters()
         if (
-            any(rest.slack > TIE * rest.value for rest in self._state.rests)
+            any(rest.slack > _TIE * rest.value for rest in self._state.rests)
             or not self.is_at_rest()
         ):
             # Tiny differences overlook a parameter that acts in jumps, and so settle the others.
@@ -55,12 +55,12 @@ class Closing:
         """With two peaks swapped, a width negated or a period aliased, the fit that users mean."""
         assert self._state.fit is not None
         is_blind, found = self._state.fit.is_blind, nearest
-        if is_blind or not (found and self._is_level(found.cost, best.cost, TIE)):
-            ties = [one for one in self._state.rests if self._is_level(one.value, best.cost, TIE)]
+        if is_blind or not (found and self._is_level(found.cost, best.cost, _TIE)):
+            ties = [one for one in self._state.rests if self._is_level(one.value, best.cost, _TIE)]
             key = Rest.intricacy if is_blind else partial(Rest.distance, start=self._start)
             x = min(ties, key=key).x if ties else best.x
             found = found if self._is_same(x, best.x) else self._descend(x, levenberg)
-        if found is None or not self._is_level(found.cost, best.cost, TIE):
+        if found is None or not self._is_level(found.cost, best.cost, _TIE):
             return best
         return best if found.cost > best.cost and self._is_same(found.x, best.x) else found
 
@@ -72,7 +72,7 @@ class Closing:
             slopes = np.linalg.norm(rests[0].root, axis=0) * np.maximum(np.abs(before.x), 1)
             (axes,) = (slopes < _IDLE * np.linalg.norm(before.residuals)).nonzero()
             found = self._descend(before.x, partial(far_along, axes)) if axes.size else None
-            if found is None or self._is_level(before.cost, found.cost, TIE):
+            if found is None or self._is_level(before.cost, found.cost, _TIE):
                 return
             self._descend(found.x, levenberg)
 
@@ -81,7 +81,7 @@ class Closing:
         (fit, box), rests = (self._state.fit, self._state.box), self._state.rests
         if not (fit and fit.is_blind and rests):
             return
-        ties = (one for one in rests if self._is_level(one.value, rests[0].value, TIE))
+        ties = (one for one in rests if self._is_level(one.value, rests[0].value, _TIE))
         rest = min(ties, key=Rest.intricacy)
         axis = int(rest.effects().argmax())
         for value, others in product(fit.aliases(rest.x[axis]), (rest.x, self._start)):

@@ -4,16 +4,11 @@ import numpy as np
 import pytest
 
 from pso_adapters.engine import ranking
-from pso_adapters.engine.box import Box
 from pso_adapters.engine.design import DESIGNS, unit_design
 
+from ..helpers import box_of
+
 INF = np.inf
-
-
-def box_of(lower, upper, start=None, integer=False, **more):
-    lower, upper = np.array([lower, upper], float)
-    start = start and tuple(np.array(start, float))
-    return Box(lower, upper, np.broadcast_to(integer, len(lower)), start, **more)
 
 
 def test_each_integer_has_an_equal_share_and_a_fixed_variable_none():

@@ -10,7 +10,7 @@ from pso_adapters.engine.problem import Limits
 from pso_adapters.engine.state import State
 from pso_adapters.engine.stopping import Status, Stopping
 
-from .test_box import box_of
+from ..helpers import box_of
 
 
 def engine_with(error=0.0, span=(2, 1e3), **more):

@@ -6,7 +6,6 @@ from scipy.optimize import minimize
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
-from pso_adapters.engine.box import Box
 from pso_adapters.engine.ranking import FAILED
 from pso_adapters.variants._guided import doubts
 from pso_adapters.variants._guided.frame import Frame
@@ -14,10 +13,12 @@ from pso_adapters.variants._guided.losses import Losses
 from pso_adapters.variants._guided.model import Model, Sample, fit
 from pso_adapters.variants._guided.surrogate import Features, Surrogate, fit_parameters, prior_of
 
+from ..helpers import box_of
+
 RNG, LENGTHS, NOISE = np.random.default_rng(0), np.array([0.4, 1.5, 0.9]), 0.02
 Z = np.column_stack([RNG.uniform(-1, 1, (30, 2)), RNG.integers(2, size=30)])
 Y = np.sin(3 * Z[:, 0]) + 0.3 * Z[:, 1] + 0.5 * Z[:, 2] + 0.1 * RNG.normal(size=30)
-BOX, X = Box(np.full(2, 100.0), np.full(2, 300.0), np.zeros(2, bool)), 200 + 100 * Z[:, :2]
+BOX, X = box_of([100] * 2, [300] * 2), 200 + 100 * Z[:, :2]
 VALUES = 50 + X[:, 0] / 10 + ((X[:, 1] - 150) / 50) ** 2
 LOW = VALUES.argsort().tolist()
 

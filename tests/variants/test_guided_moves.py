@@ -13,16 +13,18 @@ from pso_adapters.variants._guided.acquisition import Acquisition
 from pso_adapters.variants._guided.branches import BranchAcquisition, challenger
 from pso_adapters.variants._guided.choice import Choice
 
+from ..helpers import box_of
+
 NAN = np.nan
 
 
-def state_after(x, values, box=None):
+def state_after(x, values, box=None, **more):
     """Of a run that has been told these results. NaN marks an axis that a point did not use."""
     x = np.array(x, float)
     n = x.shape[1]
-    box = box or Box(np.full(n, 100.0), np.full(n, 300.0), np.zeros(n, bool))
+    box = box or box_of([100] * n, [300] * n)
     engine = Engine(Problem(box), Guided(), np.random.default_rng(0))
-    engine.tell(None, Evaluations(x, np.array(values, float)))
+    engine.tell(None, Evaluations(x, np.array(values, float), **more))
     return engine.state
 
 
@@ -227,12 +229,9 @@ def test_a_merit_is_the_lower_bound_raised_by_crowding_and_by_the_risk_of_failur
 @pytest.mark.parametrize(("limit", "best"), [(220, 220), (330, 300)])
 def test_under_a_constraint_the_merit_is_best_at_its_edge_or_nearest_to_it(limit, best):
     x, values = parabola(9)
-    engine = Engine(
-        Problem(Box(x[0], x[-1], np.zeros(1, bool))), Guided(), np.random.default_rng(0)
-    )
-    engine.tell(None, Evaluations(x, values, limit - x))
+    state = state_after(x, values, inequalities=limit - x)
     tried = np.linspace(101, 299, 100)[:, None]
-    merits = Acquisition(engine.state, False).merit(tried, x[:0], 1)
+    merits = Acquisition(state, False).merit(tried, x[:0], 1)
     assert tried[merits.argmin()] == pytest.approx(best, abs=3 if limit < 300 else 15)
 
 
@@ -246,15 +245,11 @@ def test_the_model_is_fitted_again_less_often_as_results_grow(count, fitted):
 def test_trials_count_as_stopped_once_several_clearly_were_and_estimates_stand_for_values():
     for clear, stopped in ((3, 3), (4, 16)):
         x, values = parabola(20)
-        engine = Engine(
-            Problem(Box(x[0], x[-1], np.zeros(1, bool))), Guided(), np.random.default_rng(0)
-        )
         cut = {
             "estimates": np.where(np.arange(20) < 16, values, NAN),
             "is_stopped": np.arange(20) < clear,
         }
-        engine.tell(None, Evaluations(x, values + 9, **cut))
-        history = engine.state.memory.history
+        history = state_after(x, values + 9, **cut).memory.history
         assert history.stopped(20).sum() == stopped
         assert (history.scores[0].imag - values).round().tolist() == [0] * 16 + [9] * 4
 

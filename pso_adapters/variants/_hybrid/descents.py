@@ -67,8 +67,10 @@ class Descent(LocalSearch, Stage):
     def _is_hopeless(self, state: State) -> bool:
         """A search that runs beside the leader may pass it for a while, on the same slope."""
         self._has_led |= self.best_score == state.best_score
+        if not super()._is_hopeless(state):
+            return False
         is_near = (np.abs(state.best - self.best) <= _SAME_SLOPE * state.box.width).all()
-        return super()._is_hopeless(state) and not (self._has_led and is_near and self.workers > 1)
+        return not (self._has_led and is_near and self.workers > 1)
 
 
 class Leading(Stage):

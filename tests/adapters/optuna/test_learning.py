@@ -7,7 +7,7 @@ from pso_adapters.adapters.optuna.activity import Activity
 from pso_adapters.adapters.optuna.curves import Curves, _local_intercept
 from pso_adapters.adapters.optuna.ranges import milestone
 
-from ...engine.test_box import box_of
+from ...helpers import box_of
 
 RNG = np.random.default_rng(0)
 BOX = box_of([100, 0], [300, 1], categories=[1])

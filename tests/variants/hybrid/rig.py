@@ -3,10 +3,11 @@
 import numpy as np
 
 from pso_adapters.engine import ranking
-from pso_adapters.engine.box import Box
 from pso_adapters.engine.state import Results, State
 from pso_adapters.local.contract import Ending
 from pso_adapters.variants._hybrid.board import Board
+
+from ...helpers import box_of
 
 SWITCHES = {"local", "multistart", "hops", "partition", "exchange", "gaussian", "differential"}
 STRICT, PLATEAU = Ending(flat=np.array([False, False])), Ending(flat=np.array([False, True]))
@@ -22,9 +23,7 @@ class Rig:
     def __init__(
         self, fun=bowl, bounds=((100, 300),) * 2, first=None, start=None, integer=False, **state
     ):
-        lower, upper = np.array(bounds, float).T
-        start = start and tuple(np.array(start, float).T)
-        box = Box(lower, upper, np.broadcast_to(integer, len(lower)), start)
+        box = box_of(*zip(*bounds, strict=True), start and [*zip(*start, strict=True)], integer)
         self.fun, self.state = fun, State(box, 24, np.random.default_rng(0))
         vars(self.state).update(state, n_given=int(first is not None))
         if first is not None:
