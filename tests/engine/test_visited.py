@@ -16,11 +16,6 @@ BRANCHED = {"lower": [0, 0], "upper": [2, 2], "integer": True, "conditions": {1:
 CONFIGURATIONS = [[0, NAN], [2, NAN], [1, 0], [1, 1], [1, 2]]
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def visited_of(points, lower, upper, **more):
     visited = Visited(box_of(lower, upper, **more))
     visited.add(np.array(points, float).reshape(-1, len(lower)))

@@ -12,11 +12,6 @@ from pso_adapters.variants._guided.front_acquisition import FrontAcquisition
 from .guiding import NAN, cube, engine_of, parabola, slope_with_a_pit, spy, state_after, tell
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_merit_is_the_lower_bound_raised_by_crowding_and_by_the_risk_of_failure():
     x, values = parabola(12)
     found = Acquisition(state_after(x, np.where(x[:, 0] > 260, NAN, values)), False)

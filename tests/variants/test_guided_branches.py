@@ -11,11 +11,6 @@ from ..helpers import box_of
 from .guiding import BRANCHED, LEADING, NAN, branched, spy, state_after
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize("unit", [1e-6, 1e3])
 @pytest.mark.parametrize(
     ("second", "pending", "is_due"),

@@ -24,11 +24,6 @@ from .guiding import (
 )
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_when_stuck_the_cautious_particles_look_closely_at_the_best_point(rng):
     x = np.vstack([[200, 200], rng.uniform(100, 300, (20, 2))])
     state = state_after(x, np.append(0, np.abs(x[1:] - 100).sum(axis=1)))

@@ -10,11 +10,6 @@ from pso_adapters.variants._guided.history import row_keys
 from .guiding import NAN, cube, engine_of, parabola, state_after, tell
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_stalled_run_starts_from_nothing_and_later_sees_everything_again(rng):
     x, firsts = rng.uniform(100, 300, (200, 1)), []
     for count in (49, 50, 99, 100):

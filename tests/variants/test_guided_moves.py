@@ -12,11 +12,6 @@ from ..helpers import box_of
 from .guiding import NAN, cube, state_after
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_a_third_of_the_moves_take_half_of_a_mates_coordinates(rng):
     is_taken = moves.crossed(np.zeros((2000, 20)), np.ones((3, 20)), rng) == 1
     assert [is_taken.any(axis=1).mean(), is_taken.mean()] == pytest.approx([1 / 3, 1 / 6], abs=0.03)

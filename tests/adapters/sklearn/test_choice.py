@@ -9,11 +9,6 @@ from scipy import stats
 from pso_adapters.adapters.sklearn import choice
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_the_choice_pays_a_price():
     scores, sizes = -np.array([[100.0, 300], [np.nan, 0], [90, 350], [150, 350]]), np.r_[9, 5, 5, 1]
     assert choice.standard_error(scores)[0] == 100 and choice.standard_error(scores[:, :1])[0] == 0

@@ -13,11 +13,6 @@ X = np.random.default_rng(0).normal(size=(60, 6))
 UNROUTED = {"fit": {}, "score": {}, "split": {}}
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def ranked(table, y, is_classifier=False, **routed):
     routed = UNROUTED | routed
     return Rankings(table, y, is_classifier, routed)(np.arange(table.shape[0]), 0)

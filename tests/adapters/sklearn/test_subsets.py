@@ -12,11 +12,6 @@ from pso_adapters.engine.ranking import FAILED
 from pso_adapters.variants._switches import Switches, _lower_bounds, with_count
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.mark.parametrize(
     ("n_iter", "rows", "sizes"),
     [(18, 64, [64, 8, 1]), (42, 64, [64, 32, 16, 8, 4, 2, 1]), (18, 32, [64, 16, 4, 1])],
