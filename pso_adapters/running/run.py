@@ -223,7 +223,9 @@ class Run:
             allowance = np.inf if is_bounded else max(2 * (n + 10), 2e8 / n)
             allowance = min(allowance, most * (n + 1))
             if not self._is_hybrid:
-                board.archive.precision = Precision(span=self.judge.span or np.inf)
+                # Only the value at hand is sure not to put the floor too high.
+                known = Precision().sampled(np.array([state.best_score.imag]))
+                board.archive.precision = known._replace(span=self.judge.span or np.inf)
             self.is_polishing, board.descended = True, state.best_score
             self._follow([Descent(board, state.best, state.best_score, allowance=allowance)])
             self.is_polishing = False

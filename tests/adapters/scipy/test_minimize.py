@@ -12,6 +12,7 @@ from scipy import sparse, stats
 import pso_adapters as pso
 
 from ...helpers import BOX, OPTIMUM, Logged, never_called, rastrigin, sphere
+from ...rates import succeeds
 
 both = pytest.mark.parametrize("method", ["standard", "auto"])
 
@@ -191,6 +192,19 @@ def test_polish_refines_inside_the_budget():
     )
     assert fine.fun < 1e-10 < rough.fun
     assert fine.nfev == rough.nfev == 3000
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1, 1e20])
+@succeeds(0.95)
+def test_a_polish_converges_at_a_minimum_of_zero(unit, seed):
+    def fun(x):
+        return unit * np.sum((x - 0.3) ** 2)
+
+    options = {"bounds": [(-5, 5)] * 3, "method": "aging", "maxiter": 30, "rng": seed}
+    rough, fine = (pso.minimize(fun, polish=polish, **options) for polish in (False, True))
+    assert fine.x == pytest.approx(0.3, abs=1e-12) and "jac" in fine
+    # Huge values may be those of a generous box, so from them it goes on for longer.
+    assert unit > 1 or fine.nfev - rough.nfev < 200
 
 
 def test_a_polish_function_cannot_overspend():
