@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import ranking
+from .box import FAR
 from .relations import contradicting, opposite_columns, rounding_only
 
 # An equality that varies by less than a tenth holds to this share of that, and not to 1e-6.
@@ -19,6 +20,8 @@ _FEWEST, _SAMPLE = 4, 16
 _CONTENDERS = 2000
 # Tolerances are tightened at most so often, since the searches then begin anew.
 _MOST_REVISIONS = 3
+# Share of its usual violation by which an inequality must hold somewhere, to leave room to move.
+_ROOM = 1e-3
 
 
 class Rules(NamedTuple):
@@ -82,6 +85,8 @@ class Feasibility:
         self.revisions, self.has_changed = 0, False
         self._sample, self._sizes = np.empty((0, 0)), np.empty(0)
         self._twins = np.empty((0, 2), int)
+        # Of each column: its median, or NaN unless all the sample broke it; and its least value.
+        self._gaps = self._least = np.empty(0)
         self._contenders: list[np.ndarray] = []
         self._held = 0
         # Values of the equalities, kept until some point has met them all.
@@ -111,9 +116,19 @@ class Feasibility:
         """Take in results that have been scored, of which row `best` is the new best point."""
         if best is not None:
             self.at_best = rows[best].copy()
-        rules = self.rules
-        if rules is not None and rules.is_equality.any() and rows.shape[1] == sum(self.widths):
+        if (rules := self.rules) is None or rows.shape[1] != len(self._least):
+            return
+        self._least = np.fmin(self._least, np.fmin.reduce(rows, initial=np.inf))
+        if rules.is_equality.any():
             self._keep(rules, x, rows, score)
+
+    @property
+    def has_sliver(self) -> bool:
+        """Whether an inequality has nowhere held with room to spare, as ``abs(h) <= 0`` cannot."""
+        if (rules := self.rules) is None:
+            return False
+        is_thin = self._least > -_ROOM * self._gaps
+        return bool((is_thin & ~rules.is_equality & ~rules.is_twin).any())
 
     def judge(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         assert self.rules is not None
@@ -166,7 +181,7 @@ class Feasibility:
 
     def _begin(self, n_inequalities: int, n_equalities: int) -> None:
         self.widths, m = (n_inequalities, n_equalities), n_inequalities + n_equalities
-        self._sample = np.empty((0, m))
+        self._sample, self._gaps, self._least = np.empty((0, m)), *np.full((2, m), np.nan)
         self._set_rules()
 
     def _set_rules(self) -> None:
@@ -194,6 +209,7 @@ class Feasibility:
         if not self._sizes.size:
             sizes = np.sort(np.nan_to_num(np.abs(sample), nan=np.inf), axis=0)[len(sample) // 2]
             self._sizes = np.where((sizes > 0) & ~rounding_only(sample), sizes, np.inf)
+            self._gaps = np.where((sample > 0).all(axis=0) & (sizes < FAR), sizes, np.nan)
         self._set_rules()
 
     def _keep(self, rules: Rules, x: np.ndarray, rows: np.ndarray, score: np.ndarray) -> None:

@@ -10,7 +10,7 @@ from ..engine.evaluations import Evaluations, Need
 from ..engine.front import directions, reaches, scaled
 from .objective import ShapeError
 from .run import Job, Run
-from .verdict import Judge, Reason, Verdict
+from .verdict import SLIVER, Judge, Reason, Verdict
 
 # The front is compared with itself each time that the run has grown by this factor.
 _GROWTH = 1.5
@@ -34,8 +34,13 @@ class FrontJudge(Judge):
         if front is None and is_over:
             is_near = 0 < self._state.best_score.real < np.inf
             return Verdict(*(Reason.NO_FRONT if is_near else Reason.NOT_FINITE).value)
+        return Verdict(*reason.value, self._doubt(reason) if is_over else None)
+
+    def _doubt(self, reason: Reason) -> str | None:
+        if reason is not Reason.EXHAUSTED and self._state.feasibility.has_sliver:
+            return SLIVER
         doubt = "The front was still growing at the cap for runs without a budget. Give maxfev."
-        return Verdict(*reason.value, doubt if reason is Reason.CEILING else None)
+        return doubt if reason is Reason.CEILING else None
 
     def _own_evidence(self) -> Reason | None:
         state, n = self._state, self._state.box.dimension + 1

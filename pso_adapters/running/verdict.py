@@ -42,6 +42,12 @@ _PROGRESS = 1e-8
 _LESS_VIOLATION = 1e-4
 # Width of a box across which neighbouring doubles are further apart than ordinary numbers.
 _BOUNDLESS = 1e15
+# Starts from which it is no accident that none has confirmed the best value.
+_SEVERAL = 3
+SLIVER = (
+    "An inequality holds only barely wherever it holds, so better points may have been missed. If "
+    "it is abs(h) <= eps, give the equality h == 0; if it is max(g, 0) <= 0, give g <= 0."
+)
 _COLLAPSED = (
     "This fit explains little of the data, or its parameters cannot be told apart, so a better one "
     "may exist. Plot it; merge parameters that do the same, or give a nearer start."
@@ -249,6 +255,10 @@ class Judge:
         """Whether the agreement would have ended a run of the usual effort."""
         return self._board.archive.hits_at(self._state.best_score) >= self._proof.hits
 
+    def _is_unconfirmed(self) -> bool:
+        archive = self._board.archive
+        return archive.starts >= _SEVERAL and archive.hits_at(self._state.best_score) < 2
+
     def _watch(self) -> None:
         """Note progress, and read the archive if it or the best value has changed."""
         state, archive = self._state, self._board.archive
@@ -338,6 +348,9 @@ class Judge:
         is_collapsed = self._proof.is_suspect or (self._proof.doubt and self._board.is_lost)
         if is_cut_short and is_collapsed:
             return _COLLAPSED
+        has_ended = is_cut_short or reason in (Reason.AGREED, Reason.NO_PROGRESS)
+        if has_ended and self._is_unconfirmed() and self._state.feasibility.has_sliver:
+            return SLIVER
         if self._board.has_cliff and (is_cut_short or reason.status is Status.CONVERGED):
             return (
                 "The objective jumps, and descents do not see past a jump, so a better value may "

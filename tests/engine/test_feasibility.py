@@ -20,6 +20,35 @@ def tell(feasibility, values, g, h=()):
     return score
 
 
+def learned_from(g, h=()):
+    """Its sample is all results but the last."""
+    feasibility = Feasibility(1, learns=True)
+    g, h = (np.reshape(block, (-1, len(A) + 1)) for block in (g, h))
+    tell(feasibility, A, g[:, :-1], h[:, :-1])
+    tell(feasibility, [1], g[:, -1], h[:, -1])
+    return feasibility
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+@pytest.mark.parametrize(
+    ("g", "h", "has_sliver"),
+    [
+        pytest.param([*A, 0], [], True, id="no room"),
+        pytest.param([*A, -1e-3], [], True, id="little room"),
+        pytest.param([*np.round(9 * A), 0], [], True, id="whole numbers"),
+        pytest.param([[*-B, -1], [*A, 0]], [], True, id="beside a loose one"),
+        pytest.param([*A, -3e-3], [], False, id="room"),
+        pytest.param([0, *A], [], False, id="met by a random point"),
+        pytest.param([*A * np.inf, -1], [], False, id="of no known size"),
+        pytest.param([], [*A, 0], False, id="an equality"),
+        pytest.param([[*A, 0], [*-A, 0]], [], False, id="a pair"),
+        pytest.param([[*-A, 0], [*A, 0]], [], False, id="a pair, turned"),
+    ],
+)
+def test_a_sliver_is_an_inequality_that_is_hard_to_meet_and_never_has_room(g, h, has_sliver, unit):
+    assert learned_from(unit * np.array(g), unit * np.array(h)).has_sliver == has_sliver
+
+
 @pytest.mark.parametrize(
     ("before", "value", "size", "error", "change", "is_best", "after"),
     [

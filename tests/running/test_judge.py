@@ -11,6 +11,7 @@ from pso_adapters.local.contract import End
 from pso_adapters.local.form import Proof
 from pso_adapters.running.verdict import Judge, Reason, Status, patience
 
+from ..engine.test_feasibility import A, learned_from
 from ..helpers import box_of
 from ..local.test_archive import MINIMUM, PLATEAU
 from ..local.test_board import LATTICE, PLANE, SQUARE, Scene, form_with
@@ -372,6 +373,24 @@ def test_only_a_fit_is_doubted_for_a_poor_value(proof):
 def test_a_cliff_is_named_unless_the_user_has_counted_the_generations(reason):
     (run := Judged().ended((2, 6), (1, 5))).board.take_cliff()
     assert ("jumps" in doubt_of(run, reason)) == (reason is not Reason.MAXITER)
+
+
+@pytest.mark.parametrize(
+    ("values", "reason", "is_named"),
+    [
+        ([7, 6, 5], Reason.NO_PROGRESS, True),
+        ([7, 6, 5], Reason.MAXFEV, True),
+        ([7, 6, 5], Reason.TARGET, False),
+        ([7, 6, 5], Reason.EXHAUSTED, False),
+        ([6, 5], Reason.MAXFEV, False),
+        ([6, 5, 5], Reason.MAXFEV, False),
+    ],
+)
+def test_a_sliver_is_named_where_several_starts_have_not_agreed(values, reason, is_named):
+    run = Judged().ended(*((value - 4, value) for value in values))
+    assert "barely" not in doubt_of(run, reason)
+    run.state.feasibility = learned_from([*A, 0])
+    assert ("barely" in doubt_of(run, reason)) == is_named
 
 
 @pytest.mark.parametrize("excuse", [None, "another value", "constraints", "residuals"])

@@ -323,3 +323,15 @@ def test_a_lower_value_at_the_same_violation_is_no_reason_to_go_on(seed):
     options = {"bounds": [(0, 1)] * 4, "constraints": clashing, "vectorized": True, "rng": seed}
     result = pso.minimize(lambda x: ((x.T - [0.3, 0.9, 0.5, 0.2]) ** 2).sum(axis=-1), **options)
     assert result.status == 5 and result.nfev < 10_000
+
+
+@succeeds(0.9, seeds=20)
+def test_an_exact_weight_is_met_best_as_an_equality_and_warned_of_as_an_absolute_value(seed):
+    weights, worth = np.random.default_rng(seed).integers(10, 100, (2, 24))
+    total = weights[:5].sum()
+    options = {"bounds": [(0, 1)] * 24, "integrality": True, "rng": seed}
+    folded = NonlinearConstraint(lambda x: abs(weights @ x - total), -np.inf, 1e-6)
+    with pytest.warns(OptimizeWarning, match="give the equality h == 0"):
+        warned = pso.minimize(lambda x: -worth @ x, constraints=folded, **options)
+    exact = LinearConstraint(weights, total, total)
+    assert pso.minimize(lambda x: -worth @ x, constraints=exact, **options).fun <= warned.fun

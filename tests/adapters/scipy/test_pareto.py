@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import moocore
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, OptimizeWarning
 
 import pso_adapters as pso
 from pso_adapters import plotting
@@ -168,3 +168,14 @@ def test_most_choices_of_k_among_n_have_k():
     three = LinearConstraint(np.ones(30), 3, 3)
     pso.pareto(fun, [(0, 1)] * 30, integrality=True, constraints=three, maxfev=700, **CHEAP)
     assert np.mean(np.equal(counts[300:], 3)) > 0.6
+
+
+@succeeds(0.95, seeds=20)
+def test_an_inequality_that_never_holds_with_room_is_warned_of(seed):
+    def simulate(x):
+        return bowls(x), [max(abs(x[1] - 2) - 0.05, 0) + max(abs(x[0] - 2) - 0.5, 0)]
+
+    with pytest.warns(OptimizeWarning, match="holds only barely"):
+        assert pso.pareto(
+            simulate, BOX, constraints=True, maxfev=600, **CHEAP | {"rng": seed}
+        ).success
