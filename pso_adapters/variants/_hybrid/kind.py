@@ -56,6 +56,11 @@ class Kind(ABC):
         """The first search of a turn that must not wait for its share, if there is one."""
         return None
 
+    @property
+    def has_just_scouted(self) -> bool:
+        """Whether its last turn was a quick look, which says nothing of how the next will do."""
+        return False
+
     def rival(self) -> complex | None:
         """The score that a turn beginning now must beat to keep the share; None if it need not."""
         return self.state.best_score

@@ -47,6 +47,10 @@ class Particles(Restarting):
         return share * (_SCOUTING if self.turns <= 1 and self._has_scout else 1)
 
     @property
+    def has_just_scouted(self) -> bool:
+        return self.turns == 1 and self._has_scout
+
+    @property
     def _has_scout(self) -> bool:
         """Whether the first swarm is a small one, which finds a fair basin early in a long run."""
         state = self.state

@@ -61,6 +61,11 @@ class Account:
         self.used += evaluations
 
     def judge(self, ended: complex, rival: complex | None) -> None:
+        if self.kind.has_just_scouted:
+            # Against its early gains, a slower search would show no promise until it had won.
+            self._best, self.won = ranking.FAILED, 0.0
+            self._gains.clear()
+            return
         has_won = rival is None or ranking.improves(ended, rival, 1e-8)
         self._standing = 1.0 if has_won else max(self._standing * _DEMOTION, _DEMOTION**2)
 

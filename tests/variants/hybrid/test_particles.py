@@ -37,6 +37,12 @@ def test_the_share_is_larger_in_few_variables_and_for_a_scout(turns, n, facts, s
     assert kind_at(turns, n, **facts).share() == share
 
 
+@pytest.mark.parametrize("turns", [0, 1, 2])
+@pytest.mark.parametrize("budget", [2399, 2400])
+def test_only_the_first_turn_of_a_long_run_is_a_scouts(turns, budget):
+    assert kind_at(turns, 4, budget=budget).has_just_scouted == ((turns, budget) == (1, 2400))
+
+
 @pytest.mark.parametrize(
     ("turns", "n", "facts", "size", "lifetime"),
     [

@@ -306,3 +306,15 @@ def test_all_running_searches_hear_of_outside_points_and_are_closed():
     scheduler.adopt(outside)
     scheduler.close()
     assert all(search.finished and search.adopted == [outside] for search in searches)
+
+
+@pytest.mark.parametrize(("has_scouted", "clock"), [(True, 2), (False, 10 / 0.3)])
+def test_what_a_scout_has_won_or_lost_does_not_count_against_the_next_turn(has_scouted, clock):
+    kind = type("Scouting", (Plain,), {"has_just_scouted": has_scouted})(board_of(1))
+    account = Account(kind)
+    account.note(5j)
+    account.won, account.weight, kind.state.best_score, kind.state.spent = 1e-9, 0, 4j, 100
+    account.judge(5j, 4j)
+    account.note(9j)
+    account.charge(10)
+    assert account.clock == approx(clock)
