@@ -116,7 +116,7 @@ class Feasibility:
         """Take in results that have been scored, of which row `best` is the new best point."""
         if best is not None:
             self.at_best = rows[best].copy()
-        if (rules := self.rules) is None or rows.shape[1] != len(self._least):
+        if (rules := self.rules) is None or rows.shape[1] != sum(self.widths):
             return
         self._least = np.fmin(self._least, np.fmin.reduce(rows, initial=np.inf))
         if rules.is_equality.any():
@@ -181,7 +181,8 @@ class Feasibility:
 
     def _begin(self, n_inequalities: int, n_equalities: int) -> None:
         self.widths, m = (n_inequalities, n_equalities), n_inequalities + n_equalities
-        self._sample, self._gaps, self._least = np.empty((0, m)), *np.full((2, m), np.nan)
+        self._sample = np.empty((0, m))
+        self._gaps, self._least = np.full((2, m), np.nan)
         self._set_rules()
 
     def _set_rules(self) -> None:

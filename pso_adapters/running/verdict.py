@@ -255,10 +255,6 @@ class Judge:
         """Whether the agreement would have ended a run of the usual effort."""
         return self._board.archive.hits_at(self._state.best_score) >= self._proof.hits
 
-    def _is_unconfirmed(self) -> bool:
-        archive = self._board.archive
-        return archive.starts >= _SEVERAL and archive.hits_at(self._state.best_score) < 2
-
     def _watch(self) -> None:
         """Note progress, and read the archive if it or the best value has changed."""
         state, archive = self._state, self._board.archive
@@ -339,7 +335,8 @@ class Judge:
                 "Give x0 or narrower bounds, or a larger maxfev."
             )
         is_cut_short = reason.status in (Status.MAXFEV, Status.MAXTIME)
-        is_alone = self._board.archive.hits_at(self._state.best_score) < self._proof.reassuring
+        hits = self._board.archive.hits_at(self._state.best_score)
+        is_alone = hits < self._proof.reassuring
         if is_cut_short and self._proof.doubt is not None and is_alone:
             return (
                 "The limit ended the search before enough starts had confirmed this fit, so a "
@@ -349,7 +346,8 @@ class Judge:
         if is_cut_short and is_collapsed:
             return _COLLAPSED
         has_ended = is_cut_short or reason in (Reason.AGREED, Reason.NO_PROGRESS)
-        if has_ended and self._is_unconfirmed() and self._state.feasibility.has_sliver:
+        is_unconfirmed = self._board.archive.starts >= _SEVERAL and hits < 2
+        if has_ended and is_unconfirmed and self._state.feasibility.has_sliver:
             return SLIVER
         if self._board.has_cliff and (is_cut_short or reason.status is Status.CONVERGED):
             return (
