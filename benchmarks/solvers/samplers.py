@@ -42,4 +42,4 @@ def new_study(sampler, seed):
 
 def run(function, sampler, options, *axes):
     tasks = product([sampler], *axes)
-    return np.array(run_all(function, tasks, options, peer=sampler in PEERS))
+    return np.array(run_all(function, tasks, options, peer=sampler not in OURS))

@@ -12,8 +12,8 @@ import optuna
 import pso_adapters as pso
 
 from ..harness.figures import mean_and_error
-from ..harness.runs import run_all
 from ..problems import tuning
+from ..solvers.samplers import run
 
 SAMPLERS = {
     "PSOSampler": pso.PSOSampler,
@@ -32,11 +32,6 @@ def values_of(sampler, objective, n_objectives, n_trials, seed):
     study = optuna.create_study(sampler=SAMPLERS[sampler](seed=seed), directions=directions)
     study.optimize(objective, n_trials)
     return np.array([trial.values for trial in study.get_trials(deepcopy=False)])
-
-
-def run(function, sampler, options, *axes):
-    tasks = product([sampler], *axes)
-    return np.array(run_all(function, tasks, options, peer=sampler != "PSOSampler"))
 
 
 @cache
