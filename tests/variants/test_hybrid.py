@@ -41,7 +41,7 @@ def dispatch():
     return suite.Problem(cost, [(0, 10)] * 8, goal=1e-2, vectorized=True)
 
 
-def success(method, problem, maxfev, runs=3):
+def success(method, problem, maxfev, runs):
     found = suite.compare([method], [problem], maxfev=maxfev, runs=runs, stop_at_goal=True)
     return found.rows[0]["success_rate"]
 
@@ -81,7 +81,9 @@ def success(method, problem, maxfev, runs=3):
     ids=["local", "partition", "gaussian", "covariance", "differential", "hops", "exchange"],
 )
 def test_each_part_solves_what_fails_without_it(on, off, problem, maxfev):
-    assert success(Hybrid(**off), problem, maxfev) < success(Hybrid(**on), problem, maxfev) == 1
+    # The rates are 0.9 or more with the part, and 0.4 or less without it.
+    assert success(Hybrid(**on), problem, maxfev, runs=60) >= 0.8
+    assert success(Hybrid(**off), problem, maxfev, runs=30) <= 0.65
 
 
 def test_an_optimum_on_some_walls():

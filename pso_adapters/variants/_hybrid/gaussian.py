@@ -57,8 +57,11 @@ class Narrow(Kind):
 class Wide(Restarting):
     """Over the whole box, with a larger batch at each turn."""
 
-    # It nears the best value whether or not it will pass it.
-    switches, nearing = ("gaussian",), 0.65
+    switches = ("gaussian",)
+
+    def nearing(self) -> float:
+        # It nears the best value whether or not it will pass it.
+        return 0.65
 
     def share(self) -> float:
         # A covariance takes longer to learn, and nothing else finds the trend of a rugged

@@ -31,8 +31,6 @@ class Kind(ABC):
     delay: float = 5
     # Any number of descents can run side by side, but a second population adds little.
     side_by_side = False
-    # What coming nearer to the best value counts for, beside passing it.
-    nearing = 1.0
 
     def __init__(self, board: Board) -> None:
         self.board, self.state, self.turns = board, board.state, 0
@@ -55,6 +53,10 @@ class Kind(ABC):
     def urgent(self) -> Search | None:
         """The first search of a turn that must not wait for its share, if there is one."""
         return None
+
+    def nearing(self) -> float:
+        """What coming nearer to the best value counts for, beside passing it."""
+        return 1.0
 
     @property
     def has_just_scouted(self) -> bool:

@@ -46,6 +46,10 @@ class Particles(Restarting):
         share = max(4 / max(self.state.box.dimension, 2), 0.8)
         return share * (_SCOUTING if self.turns <= 1 and self._has_scout else 1)
 
+    def nearing(self) -> float:
+        # A large swarm nears the best value all through a long run, even far behind another search.
+        return 1 / 3 if self._has_scout else 1.0
+
     @property
     def has_just_scouted(self) -> bool:
         return self.turns == 1 and self._has_scout

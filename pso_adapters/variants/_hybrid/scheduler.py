@@ -78,7 +78,7 @@ class Account:
             return 0.0
         way, left = gains[0][1] - state.best_score, self._best - state.best_score
         whole, rest = (way.real, left.real) if way.real > 0 else (way.imag, left.imag)
-        return self.kind.nearing * (1 - rest / whole) if rest and 0 < whole < math.inf else 1.0
+        return self.kind.nearing() * (1 - rest / whole) if rest and 0 < whole < math.inf else 1.0
 
 
 @dataclass(eq=False)

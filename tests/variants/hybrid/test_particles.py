@@ -37,6 +37,11 @@ def test_the_share_is_larger_in_few_variables_and_for_a_scout(turns, n, facts, s
     assert kind_at(turns, n, **facts).share() == share
 
 
+@pytest.mark.parametrize(("budget", "worth"), [(2399, 1), (2400, 1 / 3)])
+def test_nearing_the_best_value_counts_for_less_in_a_long_run(budget, worth):
+    assert kind_at(2, 4, budget=budget).nearing() == worth
+
+
 @pytest.mark.parametrize("turns", [0, 1, 2])
 @pytest.mark.parametrize("budget", [2399, 2400])
 def test_only_the_first_turn_of_a_long_run_is_a_scouts(turns, budget):

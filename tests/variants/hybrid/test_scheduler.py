@@ -106,7 +106,7 @@ def test_a_lost_turn_cuts_the_share_twice_at_most_and_a_won_one_restores_it():
     ],
 )
 def test_a_recent_gain_raises_the_share_by_its_part_of_the_way(before, after, best, now, share):
-    account = Account(Plain(board := board_of(best_score=best), nearing=0.5))
+    account = Account(Plain(board := board_of(best_score=best), nearing=lambda: 0.5))
     account.note(before)
     board.state.spent = 100
     account.note(after)
