@@ -19,7 +19,7 @@ _COVERING = 200
 # Further shares in a run that spends its budget, while all starts agree.
 _AGREEING_IN_BUDGET = 10
 # Its share there once the best value is settled: three quarters of the rest list the other minima.
-_LISTING = 10
+_LISTING = 30
 # Points in a sample, at most; the best of more is seldom in another basin.
 _MOST_SCREENED = 64
 # The same while no start has led to a real minimum, and descents cost as much.

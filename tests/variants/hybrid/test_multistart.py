@@ -35,7 +35,7 @@ def narrowed(bound):
         ([1], {}, 0.3 * 11),
         ([1, 2, 3], {}, 0.3 * (1 + 10 / 8)),
         ([1], {"is_noisy": True}, 0.3),
-        ([1] * 6, {}, 10),  # the best value is settled
+        ([1] * 6, {}, 30),  # the best value is settled
         ([1], STOPS, 0.3 * 81),
         ([1, 2, 2, 2, 2, 2, 2], STOPS, 0.3 * (1 + 80 / 8)),
         ([1, 1, 2, 2, 2], STOPS, 0.3 * (1 + 200 / 2)),  # no start has met a new minimum
