@@ -48,41 +48,45 @@ def success(method, problem, maxfev, runs):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("on", "off", "problem", "maxfev"),
+    ("on", "off", "problem", "maxfev", "least"),
     [
-        ({}, {"local": False}, valley(10), 600),
-        ({}, {"partition": False}, suite.problem("rastrigin", 20, shift=0.25), 6000),
+        ({}, {"local": False}, valley(10), 600, 0.95),
+        ({}, {"partition": False}, suite.problem("rastrigin", 20, shift=0.25), 6000, 0.95),
         (
             {},
             {"gaussian": False},
             suite.problem("schwefel_2_21", 20, shift=0.25, rotate=True, goal=3e-8),
             40_000,
+            0.8,
         ),
-        ({**NONE, "gaussian": True}, NONE, valley(10), 20_000),
+        ({**NONE, "gaussian": True}, NONE, valley(10), 20_000, 0.8),
         (
             {**NONE, "differential": True},
             {**NONE, "local": True, "multistart": True},
             suite.problem("ackley", 4, shift=0.25, goal=1e-5),
             6000,
+            0.95,
         ),
         (
             {**NONE, "local": True, "hops": True},
             {**NONE, "local": True, "multistart": True},
             suite.problem("schwefel", 6),
             10_000,
+            0.95,
         ),
         (
             {**NONE, "partition": True},
             {**NONE, "partition": True, "exchange": False},
             dispatch(),
             9000,
+            0.95,
         ),
     ],
     ids=["local", "partition", "gaussian", "covariance", "differential", "hops", "exchange"],
 )
-def test_each_part_solves_what_fails_without_it(on, off, problem, maxfev):
-    # The rates are 0.9 or more with the part, and 0.4 or less without it.
-    assert success(Hybrid(**on), problem, maxfev, runs=60) >= 0.8
+def test_each_part_solves_what_fails_without_it(on, off, problem, maxfev, least):
+    # The rates are 0.9 with the Gaussians, about 1 with any other part, and 0.4 or less without it.
+    assert success(Hybrid(**on), problem, maxfev, runs=60) >= least
     assert success(Hybrid(**off), problem, maxfev, runs=30) <= 0.65
 
 
