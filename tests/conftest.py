@@ -22,6 +22,7 @@ def rng():
 
 @pytest.fixture(scope="module")
 def client():
+    import dask
     from distributed import Client, LocalCluster
 
     layout = {
@@ -30,5 +31,10 @@ def client():
         "host": "127.0.0.1",
         "dashboard_address": None,
     }
-    with LocalCluster(**layout) as cluster, Client(cluster, set_as_default=False) as client:
+    with (
+        # Tests kill workers, and Dask gives up one that is down again 15 s after a death.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        LocalCluster(**layout) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client

@@ -30,6 +30,12 @@ _CANCELLED = (
     "shut down. This error's pso_result has the best point so far; with checkpoint, the same call "
     "goes on from there."
 )
+# After so many seconds without a result, a cluster is asked whether it has workers.
+_PATIENCE = 60
+_NO_WORKERS = (
+    "The Dask cluster given as workers has no workers, and the run waits for one. Unless they are "
+    "still starting, add some with cluster.scale: Dask gives up workers that die again and again."
+)
 
 
 class _Task(NamedTuple):
@@ -240,10 +246,14 @@ class DaskPool(Pool):
         return self._capacity
 
     def _next_done(self) -> Future:
+        seconds = 0
         # Dask's executor never settles a task whose result it was fetching at a restart.
         while self._client.generation == self._generation and self._client.status != "closed":
             with suppress(Empty):
                 return self._done.get(timeout=1)
+            seconds += 1
+            if seconds % _PATIENCE == 0 and not self._client.scheduler_info().get("workers"):
+                warn(_NO_WORKERS)
         raise RuntimeError(_CANCELLED)
 
     def _recover(self, future: Future, error: Exception) -> None:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ from scipy.optimize import LinearConstraint, rosen
 from scipy.stats import uniform
 
 import pso_adapters as pso
+from pso_adapters.running import pools
 
 from ..helpers import BOX, ROWS, Formula
 
@@ -279,6 +281,7 @@ def test_a_restarted_cluster_is_named_and_the_result_kept(client):
         if not timer.ident:
             timer.start()
 
+    client.wait_for_workers(2, timeout=60)
     timer = threading.Timer(0.2, client.restart)
     with pytest.raises(RuntimeError, match="restarted") as caught:
         pso.minimize(
@@ -286,6 +289,36 @@ def test_a_restarted_cluster_is_named_and_the_result_kept(client):
         )
     timer.join()
     assert caught.value.pso_result.nfev >= 20
+
+
+def test_a_cluster_without_workers_is_named_and_waited_for(monkeypatch):
+    from distributed import Client, LocalCluster
+
+    def objective(x):
+        time.sleep(1.5 if x[0] == 2 else 0)  # a wait for a busy worker gets no warning
+        return x[0]
+
+    def add_worker(message, *_):
+        shown.append(str(message))
+        cluster.scale(1)
+        client.wait_for_workers(1, timeout=60)
+
+    shown = []
+    monkeypatch.setattr(pools, "_PATIENCE", 1)
+    layout = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    with (
+        LocalCluster(host="127.0.0.1", dashboard_address=None, **layout) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("always", ".*no workers")
+        warnings.showwarning = add_worker
+        (rescue := threading.Timer(30, cluster.scale, [1])).start()
+        options = {"init": [[2], [1], [3]], "method": "standard", "maxfev": 3}
+        found = pso.minimize(objective, bounds=[(0, 5)], workers=client, **options)
+        rescue.cancel()
+    assert (found.fun, found.nfev, len(shown)) == (1, 3, 1)
 
 
 @pytest.mark.parametrize("kind", ["lazy", "eager", "executor", "clock ahead"])
