@@ -189,7 +189,8 @@ class Archive:
         near = self._near(x, np.inf) | self.precision.is_noisy(score.imag)
         pairs = list(zip(self.minima, near.tolist(), strict=True))
         same = [one for one, is_near in pairs if is_near and not self.is_better(score, one.score)]
-        others = [one for one, is_near in pairs if not (is_near or one.score.real)]
+        others = [self._at_rest(one) for one, is_near in pairs if not (is_near or one.score.real)]
+        others.sort(key=lambda one: one.score.imag)
         answer = Minimum(x, score, Ending(End.CUT_SHORT), sum(one.hits for one in same))
         kept: list[Minimum] = []
         # A descent may have underrated its radii, so here the wider of two count.
@@ -200,6 +201,12 @@ class Archive:
             else:
                 (twin if twin in kept else answer).hits += one.hits
         return [answer, *kept]
+
+    def _at_rest(self, one: Minimum) -> Minimum:
+        """The minimum itself, if its descent's best point is a probe's on another slope."""
+        x, score = one.ending.rest or (one.x, one.score)
+        is_elsewhere = (np.abs(x - one.x) > one.radii).any() and self.is_better(one.score, score)
+        return replace(one, x=x, score=score) if is_elsewhere and not score.real else one
 
     def _is_twin(self, one: Minimum, other: Minimum) -> bool:
         is_near = np.abs(one.x - other.x) <= np.maximum(one.radii, other.radii)

@@ -166,6 +166,8 @@ class Ending(NamedTuple):
     iterations: int = 0
     # What only the objective's form can read.
     details: Any = None
+    # The `x` and the score of its last point. A probe from there may have met a better one.
+    rest: tuple[np.ndarray, complex] | None = None
 
 
 Steps = Generator[Any, Any, Any]

@@ -229,6 +229,21 @@ def test_minima_are_listed_once_each_after_the_answer(others, listed):
     assert table(archive.listed(point(1), 5j)) == table(archive.listed(point(1), 5j)) == listed
 
 
+@pytest.mark.parametrize(
+    ("rest", "listed"),
+    [
+        pytest.param((4, 8j), [(3, 1), (4, 1)], id="the best point was a probe's"),
+        pytest.param((3, 7j), [(3, 2)], id="and the minimum is known"),
+        pytest.param((2.005, 8j), [(2, 1), (3, 1)], id="one place"),
+        pytest.param((4, 6j), [(2, 1), (3, 1)], id="one value"),
+        pytest.param((4, 1 + 8j), [(2, 1), (3, 1)], id="infeasible"),
+    ],
+)
+def test_a_minimum_is_listed_where_its_descent_came_to_rest(rest, listed):
+    archive = archive_of((1, 5), (2, 6, MINIMUM._replace(rest=(point(rest[0]), rest[1]))), (3, 7))
+    assert table(archive.listed(point(1), 5j)) == [(1, 1), *listed]
+
+
 def test_an_answer_that_beats_the_minimum_at_its_place_has_none_of_its_hits():
     assert table(archive_of((1, 5)).listed(point(1), 4j)) == [(1, 0)]
 

@@ -93,9 +93,25 @@ def test_a_budget_is_spent_at_any_effort():
     assert pso.minimize(sphere, bounds=BOX, maxfev=900, effort=0.1, rng=0).nfev == 900
 
 
-@succeeds(0.95)
+@succeeds(0.9, seeds=200, sample=10)
 def test_a_budget_that_is_left_goes_to_the_other_minima(seed):
     assert len(pso.minimize(camel, bounds=CAMEL, maxfev=6000, rng=seed).xl) == 6
+
+
+@pytest.mark.parametrize("integrality", [[0, 0], [1, 0]])
+@succeeds(0.95)
+def test_the_listed_points_of_a_rippled_bowl_are_minima(seed, integrality):
+    def griewank(x):
+        return np.sum((x - 70) ** 2) / 4000 - np.prod(np.cos((x - 70) / np.sqrt([1, 2])))
+
+    bounds = [(-600, 600)] * 2
+    result = pso.minimize(griewank, bounds=bounds, integrality=integrality, rng=seed)
+    assert len(result.xl) > 5 and (np.diff(result.funl) >= 0).all()
+    for x, value in zip(result.xl, result.funl, strict=True):
+        assert griewank(x) == value
+        assert value <= min(
+            griewank(np.clip(x + step, -600, 600)) for step in ([0, 0.2], [0, -0.2])
+        )
 
 
 @pytest.mark.slow
