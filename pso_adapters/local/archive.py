@@ -204,7 +204,7 @@ class Archive:
 
     def _at_rest(self, one: Minimum) -> Minimum:
         """The minimum itself, if its descent's best point is a probe's on another slope."""
-        x, score = one.ending.rest or (one.x, one.score)
+        x, score = one.ending.last or (one.x, one.score)
         is_elsewhere = (np.abs(x - one.x) > one.radii).any() and self.is_better(one.score, score)
         return replace(one, x=x, score=score) if is_elsewhere and not score.real else one
 

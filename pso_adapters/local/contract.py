@@ -167,7 +167,7 @@ class Ending(NamedTuple):
     # What only the objective's form can read.
     details: Any = None
     # The `x` and the score of its last point. A probe from there may have met a better one.
-    rest: tuple[np.ndarray, complex] | None = None
+    last: tuple[np.ndarray, complex] | None = None
 
 
 Steps = Generator[Any, Any, Any]

@@ -154,8 +154,8 @@ class Descent(LocalSearch):
         whole: dict[str, Any] = {
             name: self._on_all_axes(part, rests[name]) for name, part in parts.items()
         }
-        if ending.rest is not None:
-            whole["rest"] = self._on_all_axes(ending.rest[0], self._start), ending.rest[1]
+        if ending.last is not None:
+            whole["last"] = self._on_all_axes(ending.last[0], self._start), ending.last[1]
         if len(self._axes) + self._idle.sum() < len(self._start):
             whole["gradient"] = None
         self.why, whole["iterations"] = ending.why, self._iterations

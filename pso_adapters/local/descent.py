@@ -34,7 +34,7 @@ def descend(outputs: Outputs, solver: Solver) -> Steps:
     if ending.why is not End.FAILED:
         assert ending.point is not None and ending.slopes is not None
         flat = yield from flat_axes(outputs, ending.point, ending.slopes, ending.flat)
-        ending = ending._replace(flat=flat, rest=(ending.point.x, ending.point.score))
+        ending = ending._replace(flat=flat, last=(ending.point.x, ending.point.score))
     return ending._replace(point=None, slopes=None)
 
 

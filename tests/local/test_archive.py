@@ -240,7 +240,7 @@ def test_minima_are_listed_once_each_after_the_answer(others, listed):
     ],
 )
 def test_a_minimum_is_listed_where_its_descent_came_to_rest(rest, listed):
-    archive = archive_of((1, 5), (2, 6, MINIMUM._replace(rest=(point(rest[0]), rest[1]))), (3, 7))
+    archive = archive_of((1, 5), (2, 6, MINIMUM._replace(last=(point(rest[0]), rest[1]))), (3, 7))
     assert table(archive.listed(point(1), 5j)) == [(1, 1), *listed]
 
 
