@@ -13,6 +13,7 @@ from pso_adapters.running import parcel, pools
 from pso_adapters.running.objective import Objective
 from pso_adapters.running.pools import DaskPool, Pool
 
+from ..clusters import local_client
 from .test_run import limit_of
 
 
@@ -214,13 +215,7 @@ def test_threads_need_no_pickle_and_only_ours_are_ended(is_ours):
 
 @pytest.fixture(scope="module")
 def threaded():
-    from distributed import Client, LocalCluster
-
-    layout = {"n_workers": 1, "threads_per_worker": 3, "processes": False, "protocol": "tcp"}
-    with (
-        LocalCluster(host="127.0.0.1", dashboard_address=None, **layout) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_client(n_workers=1, threads_per_worker=3, processes=False, protocol="tcp") as client:
         yield client
 
 

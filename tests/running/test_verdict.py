@@ -9,6 +9,7 @@ from scipy import optimize
 from scipy.optimize import rosen
 
 import pso_adapters as pso
+from pso_adapters.suite import _functions
 
 from ..helpers import BOX, Logged, rastrigin, sphere
 from ..rates import succeeds
@@ -102,7 +103,7 @@ def test_a_budget_that_is_left_goes_to_the_other_minima(seed):
 @succeeds(0.95)
 def test_the_listed_points_of_a_rippled_bowl_are_minima(seed, integrality):
     def griewank(x):
-        return np.sum((x - 70) ** 2) / 4000 - np.prod(np.cos((x - 70) / np.sqrt([1, 2])))
+        return _functions.griewank(x - 70)
 
     bounds = [(-600, 600)] * 2
     result = pso.minimize(griewank, bounds=bounds, integrality=integrality, rng=seed)

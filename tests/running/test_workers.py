@@ -21,6 +21,7 @@ from scipy.stats import uniform
 import pso_adapters as pso
 from pso_adapters.running import pools
 
+from ..clusters import local_client
 from ..helpers import BOX, ROWS, Formula
 
 OPTIONS = {"bounds": BOX, "method": "standard", "swarm_size": 10, "maxfev": 135, "rng": 0}
@@ -292,29 +293,25 @@ def test_a_restarted_cluster_is_named_and_the_result_kept(client):
 
 
 def test_a_cluster_without_workers_is_named_and_waited_for(monkeypatch):
-    from distributed import Client, LocalCluster
-
     def objective(x):
         time.sleep(1.5 if x[0] == 2 else 0)  # a wait for a busy worker gets no warning
         return x[0]
 
     def add_worker(message, *_):
         shown.append(str(message))
-        cluster.scale(1)
+        client.cluster.scale(1)
         client.wait_for_workers(1, timeout=60)
 
     shown = []
     monkeypatch.setattr(pools, "_PATIENCE", 1)
-    layout = {"n_workers": 0, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
     with (
-        LocalCluster(host="127.0.0.1", dashboard_address=None, **layout) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        local_client(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp") as client,
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("ignore")
         warnings.filterwarnings("always", ".*no workers")
         warnings.showwarning = add_worker
-        (rescue := threading.Timer(30, cluster.scale, [1])).start()
+        (rescue := threading.Timer(30, client.cluster.scale, [1])).start()
         options = {"init": [[2], [1], [3]], "method": "standard", "maxfev": 3}
         found = pso.minimize(objective, bounds=[(0, 5)], workers=client, **options)
         rescue.cancel()
